@@ -89,7 +89,33 @@ def install_python(extras: str) -> None:
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "-c", "constraints.txt", "-e", f".[{extras}]"], cwd=ROOT):
         sys.exit("pip could not install everything. Mend what it says above, then run this again.")
+    link_packages()
     stamp.touch()
+
+
+def link_packages() -> None:
+    """Let editors and type checkers resolve ``unspoken.analysis`` and its siblings.
+
+    pip's editable install is an import hook, which they cannot follow. They can follow a
+    ``.pth`` file to a folder named ``unspoken`` that holds a link to each package.
+    """
+    import tomllib  # here, so that an older Python gets as far as the message about its version
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    ask = [PYTHON, "-X", "utf8", "-c", "import sysconfig; print(sysconfig.get_path('purelib'))"]
+    site = Path(subprocess.check_output(ask, encoding="utf-8").strip())
+    links = site / "unspoken-links"
+    shutil.rmtree(links, ignore_errors=True)  # this removes the links, not their targets
+    (links / "unspoken").mkdir(parents=True)
+    for folder in project["tool"]["setuptools"]["package-dir"].values():
+        link = links / "unspoken" / folder
+        if sys.platform == "win32":
+            import _winapi  # a junction needs no special rights, unlike a symbolic link
+
+            _winapi.CreateJunction(str(ROOT / folder), str(link))
+        else:
+            link.symlink_to(ROOT / folder)
+    (site / "unspoken-links.pth").write_text(f"{links.name}\n", encoding="ascii")
 
 
 def _succeeds(command: Sequence[str | Path]) -> bool:

@@ -8,17 +8,17 @@ from pathlib import Path
 
 # What each package may import besides itself. A name covers everything below it.
 ALLOWED = {
-    "paradigms": ("assets", "protocols"),
-    "recorder": (),
+    "common": (),
+    "paradigms": ("assets", "common", "protocols"),
+    "recorder": ("common",),
     "analysis": (
+        "common",
         # The protocol language and the markers, but nothing that plans or presents.
-        "paradigms.document", "paradigms.errors", "paradigms.markers", "paradigms.quantities",
-        "paradigms.schema", "paradigms.schema_analysis", "paradigms.schema_training",
-        "paradigms.settings", "paradigms.text_files",
+        "paradigms.errors", "paradigms.markers", "paradigms.schema", "paradigms.text_files",
         # The file formats, but nothing that touches LSL.
         "recorder.bids_path", "recorder.errors", "recorder.mne_files", "recorder.xdf",
     ),
-    "lab": ("analysis", "assets", "paradigms", "protocols", "recorder"),
+    "lab": ("analysis", "assets", "common", "paradigms", "protocols", "recorder"),
 }  # fmt: skip
 # Where each library may be imported at the top of a module. Those modules load on demand.
 HEAVY = {

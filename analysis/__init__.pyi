@@ -1,12 +1,12 @@
+from .decoding.applying import apply_model
+from .decoding.scoring import information_transfer_rate
+from .decoding.train import train
 from .epoching.build import make_epochs
 from .epoching.recipe import Recipe
 from .errors import AnalysisError
-from .evaluation.scoring import information_transfer_rate
+from .io.raw import read_raw
 from .models.pipelines import make_pipeline
 from .models.saved import Model, load_model
-from .reading.raw import read_raw
-from .training.applying import apply_model
-from .training.run import train
 
 __all__ = [
     "AnalysisError",

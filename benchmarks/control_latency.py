@@ -20,17 +20,17 @@ from numpy.typing import NDArray
 from scipy.signal import resample_poly
 from tangent_ann_speed import plain_pipeline
 
-from unspoken.analysis.training.plan import Request
-from unspoken.analysis.training.source import Source
+from unspoken.analysis.decoding.plan import DecodingRequest
+from unspoken.analysis.decoding.source import Source
 from unspoken.lab.control.decoder import Decoder
 from unspoken.lab.control.feeds import LiveFeed
 from unspoken.lab.control.loop import POLL
 from unspoken.lab.control.partial import HeldOut
 from unspoken.lab.simulated.offline import simulate
 from unspoken.paradigms import load_protocol
-from unspoken.paradigms.clocks import RealClock
+from unspoken.paradigms.presentation.clocks import RealClock
 from unspoken.recorder import lsl
-from unspoken.recorder.discovery import Lookout, Wanted
+from unspoken.recorder.lsl.discovery import StreamQuery, StreamResolver
 from unspoken.recorder.xdf import Channel, StreamHeader
 from unspoken.recorder.xdf.header import describe
 
@@ -58,8 +58,8 @@ def measure(trials: HeldOut, speech: NDArray, labels: NDArray, rate: int, count:
     amplifier = multiprocessing.get_context("spawn").Process(target=amplify, args=source)
     amplifier.start()
     try:
-        clock, lookout = RealClock(lsl.local_clock), Lookout()
-        feed = LiveFeed(decoder, lookout.find([Wanted(NAME)], 60)[0], lookout, clock, None)
+        clock, lookout = RealClock(lsl.local_clock), StreamResolver()
+        feed = LiveFeed(decoder, lookout.find([StreamQuery(NAME)], 60)[0], lookout, clock, None)
         ours, theirs = [], []
         clock.wait_until(clock.now() + 8)
         while len(ours) < count:
@@ -89,7 +89,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         simulate(load_protocol("beeps-short-long"), path := Path(folder, "b.xdf"), seed=0, effect=2)
         source = Source([path])
-        trials = HeldOut(source, Request("tangent-ann"), None)
+        trials = HeldOut(source, DecodingRequest("tangent-ann"), None)
     speech = source.epochs[source.epochs.metadata["epoch"] == "imagine"]
     data, labels = speech.get_data("eeg")[:, :, :SFREQ], speech.events[:, 2]
     for rate in args.rate or (SFREQ, 1000):

@@ -14,14 +14,14 @@ import numpy as np
 import psutil
 
 from unspoken.paradigms import load_protocol, make_plan
-from unspoken.paradigms.clocks import RealClock
 from unspoken.paradigms.displays import Window
 from unspoken.paradigms.displays.psychopy_window import PsychoPyDisplay
-from unspoken.paradigms.marking import MarkerSender
-from unspoken.paradigms.plan import Phase, Plan
-from unspoken.paradigms.runner import Outputs, Runner
+from unspoken.paradigms.loading.shipped import ASSETS
+from unspoken.paradigms.planning.plan import Phase, Plan
+from unspoken.paradigms.presentation.clocks import RealClock
+from unspoken.paradigms.presentation.marker_sender import MarkerSender
+from unspoken.paradigms.presentation.runner import Outputs, Runner
 from unspoken.paradigms.scenes import Moment, build_scene
-from unspoken.paradigms.shipped import ASSETS
 
 SIZE = (1280, 720)
 ROUNDS, SECONDS = 15, 0.25

@@ -8,12 +8,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..analysis.errors import AnalysisError
-from ..paradigms.errors import ParadigmError
-from ..recorder.errors import RecorderError
+from ..common.problems import UnspokenError
+from ..common.text import printable
 from .commands import completion
-from .errors import LabError
-from .terminal import printable
 
 COMMANDS = (
     "demo new check preview plan simulate doctor streams calibrate run console record replay "
@@ -93,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     try:
         args.handler(args)
-    except (LabError, ParadigmError, RecorderError, AnalysisError) as error:
+    except UnspokenError as error:
         print(_printable_lines(str(error)), file=sys.stderr)
     except BrokenPipeError:  # as in `unspoken plan words | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

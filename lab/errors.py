@@ -1,5 +1,7 @@
 """Errors whose message tells the user the cause and the fix."""
 
+from ..common.problems import UnspokenError
 
-class LabError(Exception):
+
+class LabError(UnspokenError):
     """A command or a session cannot go on."""

@@ -14,7 +14,7 @@ from urllib.parse import unquote
 from pydantic import TypeAdapter, ValidationError
 
 from .errors import ProtocolError
-from .schema import Protocol
+from .schema.protocol import Protocol
 
 MARKER_FORMAT = 1
 STREAM_NAME = "Unspoken markers"

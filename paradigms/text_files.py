@@ -9,7 +9,6 @@ from pathlib import Path
 from .errors import ProtocolError
 
 MAX_BYTES = 2_000_000
-_FORMULA = re.compile(r"[=+\-@].*[^\d.\w-]|[=@].", re.S)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -72,9 +71,3 @@ def _encoding(data: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
-
-
-def spreadsheet_cell(text: str) -> str:
-    """One line, which a spreadsheet will not take for a formula."""
-    text = re.sub(r"\s*[\t\r\n]\s*", " ", text).strip()
-    return f"'{text}" if _FORMULA.match(text) else text

@@ -1,7 +1,9 @@
 """Errors whose message tells the user the cause and the fix."""
 
+from ..common.problems import UnspokenError
 
-class RecorderError(Exception):
+
+class RecorderError(UnspokenError):
     """A stream cannot be found or recorded, or a recording cannot be read."""
 
 

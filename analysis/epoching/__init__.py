@@ -1,4 +1,4 @@
 """Labelled epochs from recordings."""
 
 # Pydantic looks through every loaded module to define a model, so this is quickest before MNE.
-from ...paradigms import schema  # noqa: F401
+from ...paradigms.schema import protocol  # noqa: F401

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import Preprocessing
+from ...paradigms.schema.epochs import Preprocessing
 from ..errors import AnalysisError
-from ..reading.channels import ChannelInfo, make_info
-from ..reading.recording import Recording, Signal, require_room
+from ..io.channels import ChannelInfo, make_info
+from ..io.recording import Recording, Signal, require_room
 from .candidates import Candidate, Cut, by_recording
 from .causal import CausalCutter
-from .cutting import OUTSIDE, Cutter, Window, obstacle
+from .cutting import OUTSIDE, Cutter, EpochWindow, obstacle
 
 
 def channels_of(recording: Recording) -> list[ChannelInfo]:
@@ -44,7 +44,7 @@ def require_alike(recordings: Sequence[Recording], resampled: bool) -> None:
 def cut_all(
     candidates: Sequence[Candidate],
     channels: Sequence[ChannelInfo],
-    window: Window,
+    window: EpochWindow,
     steps: Preprocessing,
 ) -> NDArray[np.float64]:
     """The data of the candidates that can be cut. The others get their reason."""

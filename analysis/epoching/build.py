@@ -7,16 +7,16 @@ from pathlib import Path
 
 import mne
 
-from ...paradigms.schema_analysis import Preprocessing
+from ...paradigms.schema.epochs import Preprocessing
 from ..errors import AnalysisError
-from ..reading.copies import without_copies
-from ..reading.opening import open_recording
-from ..reading.recording import Recording, keep_channels
-from . import foreign, own
+from ..io.discovery import without_copies
+from ..io.opening import open_recording
+from ..io.recording import Recording, keep_channels
+from . import external_events, protocol_events
 from .assembly import assemble, channels_of, cut_all, require_alike
 from .candidates import Candidate, Cut
 from .cleaning import clean
-from .cutting import Window
+from .cutting import EpochWindow
 from .emg import move_to_onsets
 from .provenance import Dropped, Provenance, in_words
 from .recipe import DEFAULT_SECONDS, Recipe, choose_rules, overridden, rules_for_events, with_window
@@ -75,10 +75,10 @@ def make_epochs(
         files=[recording.path.name for recording in recordings],
         simulated=any(recording.simulated for recording in recordings),
     )
-    parts = [] if events else own.read_parts(recordings, recipe)
+    parts = [] if events else protocol_events.read_parts(recordings, recipe)
     if parts:
         provenance.protocol_tree = parts[0][1].header.protocol_tree
-        recipe = own.completed(recipe, parts)
+        recipe = protocol_events.completed(recipe, parts)
     if events:
         if not recipe.epochs and (tmin is None or tmax is None):
             tmax = max(tmin or 0, 0) + DEFAULT_SECONDS if tmax is None else tmax
@@ -87,7 +87,7 @@ def make_epochs(
             )
         rules = rules_for_events(events, next(iter(recipe.epochs.values()), None))
     elif not (rules := recipe.epochs):
-        raise foreign.no_rules(recordings)
+        raise external_events.no_rules(recordings)
     chosen = choose_rules(rules, [names] if isinstance(names, str) else names, provenance.notes)
     rules = {name: with_window(rule, tmin, tmax) for name, rule in chosen.items()}
     steps = recipe.preprocessing or Preprocessing()
@@ -97,7 +97,11 @@ def make_epochs(
         provenance.notes.append("ICA needs the whole recording, so causal epochs go without it.")
     recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
     provenance.recipe_tree, provenance.steps = recipe.to_tree(), in_words(steps)
-    found, planned = own.find_trials(parts, rules) if parts else foreign.find(recordings, rules)
+    found, planned = (
+        protocol_events.find_trials(parts, rules)
+        if parts
+        else external_events.find(recordings, rules)
+    )
     provenance.planned = dict(planned)
     provenance.onsets = move_to_onsets(found)
     for recording in recordings:
@@ -129,7 +133,7 @@ def cut_candidates(
     if not candidates:
         raise AnalysisError("No epoch is left. No trial was recorded. Check the files.")
     require_alike(recordings, resampled=steps.resample is not None)
-    window = Window.of(candidates[0].rule, steps.resample or recordings[0].signals[0].rate)
+    window = EpochWindow.of(candidates[0].rule, steps.resample or recordings[0].signals[0].rate)
     channels, wide = channels_of(recordings[0]), window.around(steps.baseline)
     cut = Cut(candidates, channels, wide, cut_all(candidates, channels, wide, steps))
     if len(cut.data):
@@ -140,7 +144,7 @@ def cut_candidates(
     for note in provenance.notes:
         log.warning("%s", note)
     if not len(cut.data):
-        cut_short = reasons.keys() <= {own.INTERRUPTED, own.REPEATED}
+        cut_short = reasons.keys() <= {protocol_events.INTERRUPTED, protocol_events.REPEATED}
         fix = "Resume the session." if cut_short else "Check the files, --tmin, --tmax and --unit."
         raise AnalysisError(f"No epoch is left. {' '.join(losses)} {fix}")
     for loss in losses:

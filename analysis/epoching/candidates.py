@@ -8,10 +8,10 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import EpochRule
-from ..reading.channels import ChannelInfo
-from ..reading.recording import Recording
-from .cutting import Window
+from ...paradigms.schema.epochs import EpochRule
+from ..io.channels import ChannelInfo
+from ..io.recording import Recording
+from .cutting import EpochWindow
 
 _FRAME_SLACK = 0.05
 
@@ -67,7 +67,7 @@ class Cut:
 
     candidates: Sequence[Candidate]
     channels: Sequence[ChannelInfo]
-    window: Window
+    window: EpochWindow
     data: NDArray[np.float64]
 
     @property

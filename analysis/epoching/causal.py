@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import Preprocessing
-from ..progress import progress
-from ..reading import resampling
-from ..reading.recording import Signal
+from ...common.progress import progress
+from ...paradigms.schema.epochs import Preprocessing
+from ..io import resampling
+from ..io.recording import Signal
 from .cleaning import subtract_baseline
-from .cutting import Window
+from .cutting import EpochWindow
 from .filters import Filters
 
 LEAD_IN = 2.0
@@ -26,7 +26,7 @@ class CausalWindow:
     """
 
     def __init__(
-        self, kinds: Sequence[str], rate: float, window: Window, steps: Preprocessing
+        self, kinds: Sequence[str], rate: float, window: EpochWindow, steps: Preprocessing
     ) -> None:
         self._kinds, self._window, self._baseline = kinds, window, steps.baseline
         self._wide = window.around(steps.baseline)
@@ -55,7 +55,7 @@ class CausalWindow:
 class CausalCutter:
     """Cuts one signal's epochs, each from its own stretch."""
 
-    def __init__(self, signal: Signal, window: Window, steps: Preprocessing) -> None:
+    def __init__(self, signal: Signal, window: EpochWindow, steps: Preprocessing) -> None:
         # The baseline is subtracted later, from the epochs of all signals together.
         unbased = steps.model_copy(update={"baseline": None})
         self._signal, self._one = signal, CausalWindow(signal.kinds, signal.rate, window, unbased)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import Preprocessing, Rejection
-from ..reading.channels import VOLTAGE_KINDS
+from ...paradigms.schema.epochs import Preprocessing, Rejection
+from ..io.channels import VOLTAGE_KINDS
 from .candidates import Cut
-from .cutting import Window
+from .cutting import EpochWindow
 from .provenance import Provenance, RemovedChannel, spell_rejection
 
 NOT_NUMBERS = "it holds values that are not numbers"
@@ -17,7 +17,7 @@ _FLAT = 0.02
 _OFTEN_REJECTED = 0.25
 
 
-def clean(cut: Cut, window: Window, steps: Preprocessing, provenance: Provenance) -> None:
+def clean(cut: Cut, window: EpochWindow, steps: Preprocessing, provenance: Provenance) -> None:
     """Apply the steps after the filters, and narrow the data to ``window``."""
     removed = {row: "the file says so" for row, c in enumerate(cut.channels) if c.bad}
     removed |= _without_holes(cut)
@@ -49,7 +49,10 @@ def clean(cut: Cut, window: Window, steps: Preprocessing, provenance: Provenance
 
 
 def subtract_baseline(
-    epoch: NDArray[np.float64], kinds: Sequence[str], window: Window, seconds: tuple[float, float]
+    epoch: NDArray[np.float64],
+    kinds: Sequence[str],
+    window: EpochWindow,
+    seconds: tuple[float, float],
 ) -> None:
     """Subtract each voltage's mean over a stretch from (channels, samples), in place."""
     means = np.ascontiguousarray(epoch[:, window.columns(window.within(seconds))]).mean(axis=1)

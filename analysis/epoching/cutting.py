@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import EpochRule, Preprocessing
+from ...common.progress import progress
+from ...paradigms.schema.epochs import EpochRule, Preprocessing
 from ..errors import AnalysisError
-from ..progress import progress
-from ..reading import resampling
-from ..reading.recording import Signal
-from ..reading.timeline import Segment
+from ..io import resampling
+from ..io.recording import Signal
+from ..io.timeline import Segment
 from .filters import Filters
 
 OUTSIDE = "it reaches outside the signal"
@@ -25,7 +25,7 @@ _THREADS = 4
 
 
 @dataclass(frozen=True)
-class Window:
+class EpochWindow:
     """The samples of an epoch: ``first`` to ``last`` around time zero, both included."""
 
     first: int
@@ -33,7 +33,7 @@ class Window:
     rate: float
 
     @classmethod
-    def of(cls, rule: EpochRule, rate: float) -> "Window":
+    def of(cls, rule: EpochRule, rate: float) -> "EpochWindow":
         """The samples nearest to a rule's seconds."""
         first = round(rule.start * rate)
         last = first + round(rule.length * rate) - 1 if rule.length else round(rule.stop * rate)
@@ -47,17 +47,17 @@ class Window:
     def __len__(self) -> int:
         return self.last - self.first + 1
 
-    def within(self, seconds: tuple[float, float]) -> "Window":
+    def within(self, seconds: tuple[float, float]) -> "EpochWindow":
         """The samples of a stretch, or the nearest one if none lies in it."""
         first = math.ceil(seconds[0] * self.rate - 1e-6)
-        return Window(first, max(first, math.floor(seconds[1] * self.rate + 1e-6)), self.rate)
+        return EpochWindow(first, max(first, math.floor(seconds[1] * self.rate + 1e-6)), self.rate)
 
-    def around(self, seconds: tuple[float, float] | None) -> "Window":
+    def around(self, seconds: tuple[float, float] | None) -> "EpochWindow":
         """This window, widened to hold a stretch as well."""
         other = self.within(seconds) if seconds else self
-        return Window(min(self.first, other.first), max(self.last, other.last), self.rate)
+        return EpochWindow(min(self.first, other.first), max(self.last, other.last), self.rate)
 
-    def columns(self, inner: "Window") -> slice:
+    def columns(self, inner: "EpochWindow") -> slice:
         """Where a window that lies in this one is found in its data."""
         return slice(inner.first - self.first, inner.last - self.first + 1)
 
@@ -82,7 +82,7 @@ def obstacle(signal: Signal, time: float, low: int, high: int) -> str | None:
 class Cutter:
     """Cuts one signal's epochs, as if the whole signal had been filtered and resampled."""
 
-    def __init__(self, signal: Signal, window: Window, steps: Preprocessing) -> None:
+    def __init__(self, signal: Signal, window: EpochWindow, steps: Preprocessing) -> None:
         self._signal, self._window = signal, window
         self._filters = Filters(signal.kinds, signal.rate, steps)
         positions = window.positions(signal.rate)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import EmgOnset
-from ..reading.channels import standard_name
-from ..reading.recording import Recording, Signal
+from ...paradigms.schema.epochs import EmgOnset
+from ..io.channels import standard_name
+from ..io.recording import Recording, Signal
 from .candidates import Candidate, by_recording
 from .filters import band_pass, bridge_holes
 from .provenance import MuscleOnsets, Trace

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.schema_analysis import Preprocessing
+from ...paradigms.schema.epochs import Preprocessing
 from ..errors import AnalysisError
 
 Values = NDArray[np.float64]

@@ -23,7 +23,7 @@ _SHOWN_SECONDS, _SHOWN_POINTS = 2.0, 200
 
 
 @dataclass(frozen=True)
-class _Witnesses:
+class _ArtifactReferences:
     """What components are judged against."""
 
     names: list[str]
@@ -46,7 +46,9 @@ def remove_artefacts(cut: Cut, eeg: list[int], band: tuple[float, float] | None)
         unmixing, mixing = fitted
         highest = min(0.9 * band[1] if band else 75, 75, 0.4 * cut.window.rate)
         names = [cut.channels[row].name for row in eeg]
-        witnesses = _Witnesses(names, _eye_signals(cut, some, eeg), cut.window.rate, highest)
+        witnesses = _ArtifactReferences(
+            names, _eye_signals(cut, some, eeg), cut.window.rate, highest
+        )
         sources = (unmixing @ some[:, eeg]).transpose(1, 0, 2)
         verdicts = {
             number: verdict
@@ -109,7 +111,9 @@ def _eye_signals(cut: Cut, epochs: Values, eeg: Sequence[int]) -> dict[str, Valu
     return eyes
 
 
-def _judge(source: Values, weights: Values, witnesses: _Witnesses) -> tuple[str, str] | None:
+def _judge(
+    source: Values, weights: Values, witnesses: _ArtifactReferences
+) -> tuple[str, str] | None:
     """The kind of artefact that a source (epochs, samples) is, and why. None if it is brain."""
     from scipy.signal import welch
 

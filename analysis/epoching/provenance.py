@@ -7,8 +7,8 @@ from typing import Any
 import mne
 from pydantic import TypeAdapter, ValidationError
 
-from ...paradigms.schema import Protocol
-from ...paradigms.schema_analysis import Preprocessing, Rejection
+from ...paradigms.schema.epochs import Preprocessing, Rejection
+from ...paradigms.schema.protocol import Protocol
 from ..errors import AnalysisError
 from .recipe import Recipe
 

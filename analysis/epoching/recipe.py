@@ -6,15 +6,16 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from ...paradigms.document import parse_yaml
-from ...paradigms.errors import ProtocolError, suggest
-from ...paradigms.schema import PROTOCOL_VERSION, Protocol
-from ...paradigms.schema_analysis import MAX_EPOCH_SECONDS, EpochRule, Preprocessing
-from ...paradigms.schema_training import Analysis
-from ...paradigms.settings import Settings, Text, explain, listed
+from ...common.problems import suggest
+from ...paradigms.errors import ProtocolError
+from ...paradigms.schema.analyses import Analysis
+from ...paradigms.schema.base import Settings, Text, explain, listed
+from ...paradigms.schema.document import parse_yaml
+from ...paradigms.schema.epochs import MAX_EPOCH_SECONDS, EpochRule, Preprocessing
+from ...paradigms.schema.protocol import PROTOCOL_VERSION, Protocol
 from ...paradigms.text_files import read_text
 from ..errors import AnalysisError
-from ..reading.recording import Selection
+from ..io.recording import Selection
 
 ALL = "*"
 DEFAULT_SECONDS = 1.0

@@ -1,10 +1,8 @@
 """Epochs in FIF files."""
 
 import re
-import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from copy import copy
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ...common.files import atomic_write
 from ..errors import AnalysisError
 from .provenance import Provenance
 
@@ -34,23 +33,13 @@ def save_epochs(epochs: mne.BaseEpochs, path: Path) -> None:
     stored.info = epochs.info.copy()
     stored.rename_channels(fif_text, verbose="error")
     stored.event_id = {_storable(label): code for label, code in epochs.event_id.items()}
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         parts = stored.save(draft, fmt="double" if precise else "single", verbose="error")
         for part in parts:
-            unsign(Path(part))
+            strip_machine_id(Path(part))
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A place to write, so that a failure leaves no half file and spoils no earlier one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".unspoken-", dir=path.parent) as folder:
-        yield Path(folder) / path.name
-        for written in Path(folder).iterdir():
-            written.replace(path.with_name(written.name))
-
-
-def unsign(path: Path) -> None:
+def strip_machine_id(path: Path) -> None:
     """MNE signs the first blocks of a FIF file with the computer's network address."""
     with path.open("r+b") as file:
         head = file.read(_FIF_HEAD)

@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 
 from ..errors import AnalysisError
-from ..reading.recording import Recording
+from ..io.recording import Recording
 from .bids_events import Codes, Markers, events_table, write_events
 from .continuous import as_brainvision
 from .placing import Place, session_of

@@ -9,10 +9,10 @@ from pathlib import Path
 import mne
 import pandas as pd
 
+from ...common.text import spreadsheet_cell
 from ...paradigms.markers import Marker
-from ...paradigms.text_files import spreadsheet_cell
-from ..epoching.session_log import read_log
-from ..reading.recording import Recording
+from ..io.recording import Recording
+from ..io.session_log import read_log
 from .tables import write_table
 
 _COLUMNS = {

@@ -12,14 +12,14 @@ import mne
 import numpy as np
 
 from ...paradigms.markers import Marker
+from ..epoching.external_events import Matcher, describe_markers
 from ..epoching.filters import bridge_holes
-from ..epoching.foreign import Matcher, describe_markers
 from ..epoching.recipe import rules_for_events
-from ..epoching.storage import fif_text, unsign
+from ..epoching.storage import fif_text, strip_machine_id
 from ..errors import AnalysisError
-from ..reading.channels import some_of
-from ..reading.raw import to_raw
-from ..reading.recording import Recording
+from ..io.channels import some_of
+from ..io.raw import to_raw
+from ..io.recording import Recording
 
 SUFFIXES = {"fif": ".fif", "brainvision": ".vhdr", "edf": ".edf", "eeglab": ".set"}
 _ABOUT_DEVICES = ("alarm", "clear", "override")
@@ -97,7 +97,7 @@ def _write_fif(raw: mne.io.RawArray, path: Path) -> None:
     _retext(raw, fif_text)
     raw.rename_channels(fif_text, verbose="error")
     for part in raw.save(path, verbose="error"):
-        unsign(Path(part))
+        strip_machine_id(Path(part))
 
 
 def _retext(raw: mne.io.RawArray, change: Callable[[str], str]) -> None:

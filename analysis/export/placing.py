@@ -10,8 +10,8 @@ from ...paradigms.markers import SessionHeader
 from ...recorder.bids_path import bids_label
 from ...recorder.errors import RecorderError
 from ..errors import AnalysisError
-from ..reading.naming import entity, name_of, renamed
-from ..reading.recording import Recording
+from ..io.naming import entity, name_of, renamed
+from ..io.recording import Recording
 
 _KEYS = {"subject": "sub", "session": "ses", "task": "task"}
 _ASSUMED = {"subject": "01", "task": "unnamed"}

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ...paradigms.text_files import spreadsheet_cell
+from ...common.text import spreadsheet_cell
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
 

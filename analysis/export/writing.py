@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ...paradigms.errors import suggest
+from ...common.files import atomic_write
+from ...common.problems import suggest
 from ..epoching.build import Paths, distinct_paths, make_epochs
 from ..epoching.recipe import Recipe, overridden
-from ..epoching.storage import is_epochs_file, load_epochs, replacing
+from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
-from ..reading.copies import recordings_in, without_copies
-from ..reading.opening import open_recording
-from ..reading.recording import Recording, keep_channels
+from ..io.discovery import recordings_in, without_copies
+from ..io.opening import open_recording
+from ..io.recording import Recording, keep_channels
 from . import continuous
 from .bids import require_data_set, write_bids
 from .bids_events import Codes, superseded
@@ -63,7 +64,7 @@ def export(
         target = _targets(inputs[:1], out, ".npz")[0]
         _require_free([target], inputs, overwrite)
         epochs = _epochs(inputs, options)
-        with replacing(target) as draft:
+        with atomic_write(target) as draft:
             write_arrays(epochs, draft)
         return [target]
     recordings, events = _open(inputs, given, options), options.get("events") or {}
@@ -80,7 +81,7 @@ def export(
     _require_free(targets, inputs, overwrite)
     for recording, target in zip(recordings, targets, strict=True):
         raw = continuous.exportable(recording, events)
-        with replacing(target) as draft:
+        with atomic_write(target) as draft:
             continuous.write_raw(raw, draft, recording.notes)
         _tell(recording)
     return targets

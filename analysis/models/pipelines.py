@@ -13,8 +13,8 @@ from pydantic import TypeAdapter, ValidationError
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
-from ...paradigms.errors import suggest
-from ...paradigms.schema_training import Preset
+from ...common.problems import suggest
+from ...paradigms.schema.analyses import Preset
 from ..errors import AnalysisError
 from .base import EpochWise
 from .covariance import Covariance, CspPower, CspSignals, TangentSpace

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 from sklearn.pipeline import Pipeline
 
-from ...paradigms.errors import suggest
-from ...paradigms.schema_training import Analysis, PipelineName
+from ...common.problems import suggest
+from ...paradigms.schema.analyses import Analysis, PipelineName
 from ..epoching.recipe import Recipe
 from ..errors import AnalysisError
 from .base import as_epochs

@@ -18,8 +18,8 @@ from ..epoching.candidates import Candidate
 from ..epoching.provenance import Provenance, in_words
 from ..epoching.recipe import Recipe
 from ..errors import AnalysisError
-from ..reading.opening import open_recording
-from ..reading.recording import Recording, Selection, Signal
+from ..io.opening import open_recording
+from ..io.recording import Recording, Selection, Signal
 
 SESSIONS = (1, 2, 3)
 _CONDITIONS = {"21": "pronounced", "22": "inner", "23": "visualized"}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..decoding.tasks import Task
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
-from ..evaluation.tasks import Task
 from ..public_data.published import beside_paper
 from . import paper_figures
 from .figures import chance_figure, embed, evoked_figure, plot_style

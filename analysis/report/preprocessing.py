@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..epoching.provenance import Component, MuscleOnsets, Provenance
-from ..reading.channels import ChannelInfo, make_info
+from ..io.channels import ChannelInfo, make_info
 from .figures import COLORS, embed, plot_style
 
 _MOST_FIGURES = 24

@@ -2,15 +2,9 @@
 
 from pathlib import Path
 
-import jinja2
+from ...common.pages import page_templates
 
-TEMPLATES = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).parent),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+TEMPLATES = page_templates(Path(__file__).parent)
 TEMPLATES.filters["percent"] = lambda share: f"{100 * share:.1f}%"
 TEMPLATES.filters["points"] = lambda share: f"{100 * share:+z.1f}".replace("-", "\N{MINUS SIGN}")
 TEMPLATES.filters["figure"] = lambda number: "\N{EN DASH}" if number is None else f"{number:.3g}"

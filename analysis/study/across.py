@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..decoding.jobs import Fold
+from ..decoding.splits import Indices, Split
+from ..decoding.validation import PERMUTATIONS, Row, Validation
 from ..errors import AnalysisError
-from ..evaluation.jobs import Fold
-from ..evaluation.splits import Indices, Split
-from ..evaluation.validation import PERMUTATIONS, Row, Validation
 from .fitting import Question, run_job, validations
 from .store import Store, key_of
 

@@ -8,11 +8,11 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..decoding.plan import DEFAULT_PIPELINE, DecodingRequest, choose_analyses, plan_decoding
+from ..decoding.results import assemble
+from ..decoding.source import Source
 from ..epoching.provenance import Provenance
 from ..epoching.storage import load_epochs, trial_table
-from ..training.plan import DEFAULT_PIPELINE, Request, choose_analyses, make_plan
-from ..training.results import assemble
-from ..training.source import Source
 from .store import Store
 from .stored import put_epochs
 
@@ -37,14 +37,14 @@ def cut(
     None of that depends on the pipeline, so trying another one does not repeat it.
     """
     source = Source(paths, epoching)
-    request = Request(**choices)
+    request = DecodingRequest(**choices)
     # In a folder of several protocols, each has only some of the analyses that were named.
     declared = {analysis.title for analysis in source.analyses}
     request = replace(
         request, analysis=[n for n in request.analysis if n in declared] or request.analysis
     )
     quick = replace(request, pipeline=DEFAULT_PIPELINE)
-    plan = make_plan(source, quick)
+    plan = plan_decoding(source, quick)
     beside = assemble(source, plan, quick, [])
     stored: dict[int, dict[str, Any]] = {}
     analyses = []

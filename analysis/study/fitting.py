@@ -4,13 +4,13 @@ import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..decoding.jobs import Job, Result
+from ..decoding.plan import DecodingRequest, plan_decoding
+from ..decoding.source import Source
+from ..decoding.validation import Row, Validation
 from ..epoching.recipe import Recipe
 from ..errors import AnalysisError
-from ..evaluation.jobs import Job, Result
-from ..evaluation.validation import Row, Validation
 from ..models.pipelines import PIPELINES, make_pipeline
-from ..training.plan import Request, make_plan
-from ..training.source import Source
 from .cutting import SESSION
 from .store import DamagedError, Store, key_of
 from .stored import get_epochs, get_job, put_jobs
@@ -21,7 +21,7 @@ Question = Mapping[str, Any]
 
 def check(choices: Mapping[str, Any]) -> bool:
     """Refuse choices that could work for no recording."""
-    for name in Request(**choices).pipeline:
+    for name in DecodingRequest(**choices).pipeline:
         make_pipeline(name, sfreq=256)
     return True
 
@@ -33,7 +33,7 @@ def validations(store: Store, question: Question, *, first_only: bool = False) -
         analysis = analysis | {"hold_out": SESSION, "shuffled_folds": 0}
     recipe = Recipe.model_validate({"analyses": [analysis]})
     source = Source(get_epochs(store, question["epochs"]), {"recipe": recipe})
-    (found,) = make_plan(source, Request(**question["choices"])).validations.values()
+    (found,) = plan_decoding(source, DecodingRequest(**question["choices"])).validations.values()
     return [one for one in found if one.spec.name == found[0].spec.name or not first_only]
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import AnalysisError
+from ..io.participants import ENDINGS, MAX_FILES, LeftOut, walk
 from ..public_data import catalogue
-from .finding import ENDINGS, MAX_FILES, LeftOut, walk
 
 DEFAULT_OUT = "study-results"
 

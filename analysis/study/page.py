@@ -28,7 +28,9 @@ LABELS = {
     "participants": "Across participants",
 }
 _PAGES = TEMPLATES.overlay(
-    loader=jinja2.FileSystemLoader([Path(__file__).parents[1] / f for f in ("study", "report")])
+    loader=jinja2.FileSystemLoader(
+        [Path(__file__).parents[1] / f for f in ("study", "report", "../common")]
+    )
 )
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..errors import AnalysisError
-from ..reading.naming import in_order
+from ..io.naming import in_order
+from ..io.participants import FoundRecording, LeftOut, distinct, gather
 from . import output
 from .cluster import ClusterWorkers
-from .finding import Found, LeftOut, distinct, gather
 from .inputs import Inputs, find_inputs, require_source
-from .schedule import Entry, Outcome, Schedule, Settings
+from .schedule import Entry, ParticipantResult, StudySchedule, StudySettings
 from .store import Store, code_digest, versions
 from .workers import LocalWorkers
 
@@ -35,7 +35,7 @@ class Finished:
 def analyse_study(
     source: Path,
     out: Path,
-    settings: Settings,
+    settings: StudySettings,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -49,7 +49,7 @@ def analyse_study(
     async def work(tick: Callable[[int, int], None]) -> int:
         async with pool:
             store = Store(output.make_cache(out))
-            schedule = Schedule(inputs.folder, store, pool, settings, tick)
+            schedule = StudySchedule(inputs.folder, store, pool, settings, tick)
             await schedule.cached("fitting.check", settings.choices)
             study = await _analyse(schedule, inputs)
             for _ in range(_MENDING_PASSES):
@@ -81,7 +81,7 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         yield tick
 
 
-async def _analyse(schedule: Schedule, inputs: Inputs) -> Entry:
+async def _analyse(schedule: StudySchedule, inputs: Inputs) -> Entry:
     notes, left_out, schedule.broken = list[str](), dict(inputs.left_out), dict(inputs.broken)
     files = distinct(await schedule.survey(inputs.paths), left_out)
     members = gather(_asked_for(files, schedule.settings, left_out), notes)
@@ -113,7 +113,9 @@ async def _analyse(schedule: Schedule, inputs: Inputs) -> Entry:
     }
 
 
-def _asked_for(files: list[Found], settings: Settings, left_out: LeftOut) -> list[Found]:
+def _asked_for(
+    files: list[FoundRecording], settings: StudySettings, left_out: LeftOut
+) -> list[FoundRecording]:
     """Where some protocols have the analyses that were named, the others are not wanted."""
     named = set(settings.choices.get("analysis", ()))
     wanted = [file for file in files if named.intersection(file.analyses)]
@@ -129,7 +131,7 @@ def _listed(reasons: LeftOut) -> list[Entry]:
     return [{"file": name, "reason": reasons[name]} for name in sorted(reasons, key=in_order)]
 
 
-def _participant(outcome: Outcome) -> Entry:
+def _participant(outcome: ParticipantResult) -> Entry:
     cut = outcome.cut or {}
     skipped = [{"task": entry["analysis"], "reason": entry["reason"]} for entry in cut["skipped"]]
     same = (

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AnalysisError
-from .finding import Found, LeftOut, Member, pieces
+from ..io.participants import FoundRecording, LeftOut, ParticipantRecordings, pieces
 from .store import DamagedError, Store, key_of, state_of, versions
 from .workers import SetupError, Step, Workers
 
@@ -19,7 +19,7 @@ _SETTLED_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
-class Settings:
+class StudySettings:
     """What is asked of every participant."""
 
     epoching: Mapping[str, Any]
@@ -30,11 +30,11 @@ class Settings:
 
 
 @dataclass
-class Outcome:
+class ParticipantResult:
     """All that became of one member."""
 
-    member: Member
-    files: list[tuple[Found, str]] = field(default_factory=list)
+    member: ParticipantRecordings
+    files: list[tuple[FoundRecording, str]] = field(default_factory=list)
     """The recordings that could be used."""
     cut: Entry | None = None
     rows: list[Entry] = field(default_factory=list)
@@ -42,7 +42,7 @@ class Outcome:
     failures: list[Entry] = field(default_factory=list)
 
 
-class Schedule:
+class StudySchedule:
     """Runs a study's steps, as many at a time as there are workers."""
 
     def __init__(
@@ -50,7 +50,7 @@ class Schedule:
         folder: Path,
         store: Store,
         workers: Workers,
-        settings: Settings,
+        settings: StudySettings,
         tick: Callable[[int, int], None],
     ) -> None:
         self.folder, self.store, self.settings = folder, store, settings
@@ -85,31 +85,35 @@ class Schedule:
             result = self.store.put(key, await self.call(function, *arguments))
         return result
 
-    async def survey(self, paths: Sequence[Path]) -> list[Found]:
+    async def survey(self, paths: Sequence[Path]) -> list[FoundRecording]:
         """The files that can be opened. The others go into ``broken``."""
 
-        async def one(path: Path) -> Found:
+        async def one(path: Path) -> FoundRecording:
             name = path.relative_to(self.folder).as_posix()
             try:
                 states = [state_of(piece) for piece in pieces(path)]
             except OSError as error:
                 raise AnalysisError(f"It cannot be read: {error.strerror}.") from None
             if any(abs(time.time() - state[1] / 1e9) < _SETTLED_SECONDS for state in states):
-                return Found(name, **await self.call("survey.survey", path))
-            return Found(name, **await self.cached("survey.survey", path, by=[name, states]))
+                return FoundRecording(name, **await self.call("survey.survey", path))
+            return FoundRecording(
+                name, **await self.cached("survey.survey", path, by=[name, states])
+            )
 
         found = await _each(map(one, paths))
         for path, result in zip(paths, found, strict=True):
             if isinstance(result, AnalysisError):
                 self._break(path.relative_to(self.folder).as_posix(), result)
-        return [result for result in found if isinstance(result, Found)]
+        return [result for result in found if isinstance(result, FoundRecording)]
 
-    async def protocol(self, members: Sequence[Member]) -> tuple[list[Outcome], list[str]]:
+    async def protocol(
+        self, members: Sequence[ParticipantRecordings]
+    ) -> tuple[list[ParticipantResult], list[str]]:
         """Everything for the members of one protocol, and notes on them as a group."""
-        outcomes, notes = [Outcome(member) for member in members], []
+        outcomes, notes = [ParticipantResult(member) for member in members], []
         cuts = [asyncio.create_task(self._cut(outcome)) for outcome in outcomes]
 
-        async def within(outcome: Outcome, cut: Awaitable[None]) -> list[Entry]:
+        async def within(outcome: ParticipantResult, cut: Awaitable[None]) -> list[Entry]:
             await cut
             return await self._within(outcome)
 
@@ -126,7 +130,7 @@ class Schedule:
         # The report travels, and where the folder was is of no use to its readers.
         self.broken[name] = str(error).replace(str(self.folder / name), Path(name).name)
 
-    async def _cut(self, outcome: Outcome) -> None:
+    async def _cut(self, outcome: ParticipantResult) -> None:
         """Cut all of the member's files; failing that, those that can be read together."""
         files = outcome.member.recordings
         try:
@@ -136,7 +140,7 @@ class Schedule:
             raise
         except AnalysisError as error:
             failure = error
-        usable: list[tuple[Found, str]] = []
+        usable: list[tuple[FoundRecording, str]] = []
         for file in sorted(files, key=lambda file: -file[0].size) if len(files) > 1 else ():
             paths, content = self._paths([*usable, file])
             by = [content, self.settings.epoching]
@@ -158,11 +162,13 @@ class Schedule:
             if file.name not in self.broken:
                 self._break(file.name, failure)
 
-    def _paths(self, files: Sequence[tuple[Found, str]]) -> tuple[list[Path], list[object]]:
+    def _paths(
+        self, files: Sequence[tuple[FoundRecording, str]]
+    ) -> tuple[list[Path], list[object]]:
         paths = [self.folder / file.name for file, _ in files]
         return paths, [(file.path.name, file.sha256, session) for file, session in files]
 
-    async def _cut_files(self, files: Sequence[tuple[Found, str]]) -> Entry:
+    async def _cut_files(self, files: Sequence[tuple[FoundRecording, str]]) -> Entry:
         paths, content = self._paths(files)
         sessions, epoching = [session for _, session in files], self.settings.epoching
         choices = {k: v for k, v in self.settings.choices.items() if k in _BEFORE_FITTING}
@@ -175,7 +181,7 @@ class Schedule:
         choices = {k: v for k, v in self.settings.choices.items() if k not in done}
         return {"epochs": entry["epochs"], "analysis": entry["analysis"], "choices": choices}
 
-    async def _within(self, outcome: Outcome) -> list[Entry]:
+    async def _within(self, outcome: ParticipantResult) -> list[Entry]:
         """The member's own analyses, and the same across their sessions."""
         asked = []
         for entry in outcome.cut["analyses"] if outcome.cut else ():
@@ -226,7 +232,7 @@ class Schedule:
         await self._under_way[key]
 
     async def _across_participants(
-        self, outcomes: Sequence[Outcome], notes: list[str]
+        self, outcomes: Sequence[ParticipantResult], notes: list[str]
     ) -> dict[str, list[Entry]]:
         """Each participant's rows from models of the others."""
         asked = [

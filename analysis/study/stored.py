@@ -7,10 +7,10 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..decoding.jobs import Fold, Job
+from ..decoding.transfer import Adaptation
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
-from ..evaluation.jobs import Fold, Job
-from ..evaluation.transfer import Adaptation
 from ..models.pipelines import Spec
 from .store import Store, key_of
 

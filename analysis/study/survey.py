@@ -7,15 +7,15 @@ from typing import Any
 import mne
 
 from ...recorder.errors import RecorderError
+from ..decoding.jobs import digest
+from ..decoding.source import file_hash
 from ..epoching.provenance import Provenance
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
-from ..evaluation.jobs import digest
-from ..reading.opening import is_xdf, open_recording
-from ..reading.recording import Selection
-from ..reading.xdf_source import XdfSource
-from ..training.source import file_hash
-from .finding import pieces
+from ..io.opening import is_xdf, open_recording
+from ..io.participants import pieces
+from ..io.recording import Selection
+from ..io.xdf_source import XdfSource
 
 """The subject that ``simulate`` writes."""
 _OPENING_SAMPLES = 64

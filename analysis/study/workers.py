@@ -64,7 +64,12 @@ def perform(step: Step) -> Any:
             _require_alike(step)
             from threadpoolctl import threadpool_limits
 
-            call = getattr(importlib.import_module(f".{module}", __package__), function)
+            call = getattr(
+                importlib.import_module(
+                    "..io.participants" if module == "finding" else f".{module}", __package__
+                ),
+                function,
+            )
             # The notes on each recording go into the report, under their participant.
             logging.getLogger("unspoken").disabled = module == "cutting"
             with nullcontext() if _limited() else threadpool_limits(1):

@@ -8,13 +8,13 @@ from PIL import Image
 
 from unspoken.lab.control.designs.pointer import Pointer
 from unspoken.lab.control.designs.tree import Tree, listing_of, make_practice_tree
-from unspoken.lab.control.views import BACKGROUND, Look, show
+from unspoken.lab.control.views import BACKGROUND, ControlFrame, show
 from unspoken.paradigms import load_protocol, make_plan
-from unspoken.paradigms.clocks import RealClock
 from unspoken.paradigms.displays import Window, open_display
 from unspoken.paradigms.displays.stills import Stills
+from unspoken.paradigms.presentation.clocks import RealClock
 from unspoken.paradigms.scenes import Moment
-from unspoken.paradigms.schema import Screen
+from unspoken.paradigms.schema.protocol import Screen
 
 GAP = 8
 
@@ -53,7 +53,9 @@ def designs(size: tuple[int, int]) -> Iterator[Image.Image]:
             state, words = design.start(None), ("in", "cooperate")
             for choice in choices:
                 state = design.step(state, choice).after
-            show(display, Look(design, state, design.find(name), words, True, prompting=True))
+            show(
+                display, ControlFrame(design, state, design.find(name), words, True, prompting=True)
+            )
             yield display.capture()
 
 

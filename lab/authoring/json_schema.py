@@ -7,7 +7,7 @@ keys have a short form. So the schema knows every key and choice, and leaves typ
 from typing import Any
 
 from ...paradigms.scenes.registry import SCENES
-from ...paradigms.schema import Protocol
+from ...paradigms.schema.protocol import Protocol
 
 Schema = dict[str, Any]
 FILE_NAME = "unspoken.schema.json"

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby
 
-from ...paradigms.plan import Phase, Plan
-from ...paradigms.quantities import spell_duration
-from ...paradigms.variables import COUNTERS, names_in
+from ...paradigms.planning.plan import Phase, Plan
+from ...paradigms.schema.quantities import spell_duration
+from ...paradigms.schema.variables import COUNTERS, names_in
 
 ALPHA = 0.05
 FEW_TRIALS = 20

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import yaml
 
-from ...paradigms.composition import compose
-from ...paradigms.document import parse_yaml
 from ...paradigms.errors import ProtocolError
-from ...paradigms.loading import ProtocolFile
-from ...paradigms.schema import Protocol
-from ...paradigms.variables import variants
+from ...paradigms.loading.composition import compose
+from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.schema.document import parse_yaml
+from ...paradigms.schema.protocol import Protocol
+from ...paradigms.schema.variables import variants
 from ..errors import LabError
 from .json_schema import FILE_NAME, protocol_schema
 

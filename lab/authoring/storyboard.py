@@ -10,11 +10,11 @@ from pathlib import Path
 import jinja2
 
 from ...paradigms.displays.stills import Stills
-from ...paradigms.loading import ProtocolFile
-from ...paradigms.plan import Phase, Plan, make_plan
-from ...paradigms.quantities import spell_duration
+from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.planning.plan import Phase, Plan, make_plan
 from ...paradigms.scenes import Moment, phase_scenes
-from ...paradigms.schema_phases import PhaseSpec
+from ...paradigms.schema.phases import PhaseSpec
+from ...paradigms.schema.quantities import spell_duration
 from .review import review
 
 MAX_VARIANTS = 24

@@ -15,8 +15,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...common.files import require_free, write_text
+from ...common.text import printable, spreadsheet_cell
 from ..errors import LabError
-from ..terminal import printable
 from . import epoch_options, options
 
 if TYPE_CHECKING:
@@ -39,8 +40,8 @@ def run(args: argparse.Namespace) -> None:
 
     if args.out and args.out.suffix.lower() != ".tsv":
         raise LabError(f"The table is tab-separated. Name it {args.out.stem or 'predictions'}.tsv.")
-    if args.out and args.out.exists() and not args.overwrite:
-        raise LabError(f"{args.out} already exists. Choose another name, or add --overwrite.")
+    if args.out:
+        require_free(args.out, overwrite=args.overwrite)
     model = load_model(args.model, task=args.task, pipeline=args.pipeline)
     predictions = apply_model(model, args.inputs, epoching=epoch_options.epoching(args))
     text = (
@@ -49,8 +50,7 @@ def run(args: argparse.Namespace) -> None:
         .to_csv(sep="\t", index=False, lineterminator="\n")
     )
     if args.out:
-        args.out.parent.mkdir(parents=True, exist_ok=True)
-        args.out.write_text(text, encoding="utf-8")
+        write_text(args.out, text)
     else:
         print(text, end="")
     summary = f"{model.about.pipeline} for {model.about.task}: {_summary(predictions)}"
@@ -63,10 +63,7 @@ def _cell(value: object) -> str:
     """Text that neither a spreadsheet nor a terminal would obey."""
     if isinstance(value, float):
         return f"{round(value, 6):.12g}".replace("nan", "")
-    text = printable(value)
-    return (
-        f"'{text}" if isinstance(value, str) and text.lstrip().startswith(tuple("=+-@")) else text
-    )
+    return spreadsheet_cell(value) if isinstance(value, str) else str(value)
 
 
 def _summary(predictions: "pd.DataFrame") -> str:

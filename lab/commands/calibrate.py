@@ -12,7 +12,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from ..errors import LabError
+from ...common.files import require_free
 from . import options
 
 
@@ -33,12 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ...paradigms.displays import Window
-    from ..calibration import calibrate, flashes
-    from ..presentation import Presentation
-    from ..screen_delay import FILE_NAME
+    from ..hardware.calibration import calibrate, flashes
+    from ..hardware.outputs import Presentation
+    from ..hardware.screen_delay import FILE_NAME
 
-    if (args.out / FILE_NAME).exists() and not args.overwrite:
-        raise LabError(f"{args.out / FILE_NAME} already exists. Add --overwrite to measure anew.")
+    require_free(
+        args.out / FILE_NAME, overwrite=args.overwrite, fix="Add --overwrite to measure anew."
+    )
     options.start_lsl(args)
     presentation = Presentation(args.display, Window(args.screen, args.window))
     sensor = args.stream, args.channel

@@ -11,7 +11,8 @@ examples:
 
 import argparse
 
-from ..terminal import printable, table
+from ...common.text import printable
+from ..terminal.output import table
 from . import options
 
 
@@ -22,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...paradigms.plan import make_plan
-    from ...paradigms.triggers import with_codes
+    from ...paradigms.planning.plan import make_plan
+    from ...paradigms.presentation.triggers import with_codes
     from ..authoring.review import review
 
     protocol = options.load(args.protocol, check_fonts=True).protocol

@@ -38,11 +38,11 @@ def answer(parser: argparse.ArgumentParser) -> None:
 
 def _values(*, prefix: str, action: argparse.Action, **_: object) -> list[str]:
     if action.dest == "pipeline":
-        from ...paradigms.schema_training import PipelineName
+        from ...paradigms.schema.analyses import PipelineName
 
         return list(get_args(PipelineName))
     if action.metavar == "PROTOCOL":
-        from ...paradigms.shipped import shipped_protocols
+        from ...paradigms.loading.shipped import shipped_protocols
 
         own = [name for name in _paths(prefix) if name.endswith((".yaml", ".yml", os.sep))]
         return [*shipped_protocols(), *own]

@@ -29,9 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..console.protocols import Protocols
     from ..console.server import serve
-    from ..console.study import Study
+    from ..console.study import StudyFolder
 
-    study = Study(args.out)
+    study = StudyFolder(args.out)
     protocols = Protocols(study, args.protocols)
     options.start_lsl(args)
     serve(study, protocols, options.presentation(args), port=args.port, browser=not args.no_browser)

@@ -16,8 +16,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...common.text import printable
 from ..errors import LabError
-from ..terminal import note, printable, stop_request
+from ..terminal.output import note, stop_request
 from . import epoch_options, options, recording_options
 
 if TYPE_CHECKING:
@@ -68,14 +69,14 @@ def run(args: argparse.Namespace) -> None:
     settings, trials = _settings(args), None
     require_free(args.out)
     if args.partial:
+        from ...analysis.decoding.plan import DecodingRequest
+        from ...analysis.decoding.source import Source
         from ...analysis.epoching.storage import is_epochs_file
-        from ...analysis.training.plan import Request
-        from ...analysis.training.source import Source
         from ..control.partial import HeldOut
 
         causal = {} if any(map(is_epochs_file, args.partial)) else {"causal": True}
         source = Source(args.partial, epoch_options.epoching(args) | causal)
-        trials = HeldOut(source, Request(args.pipeline or (), seed=args.seed), args.task)
+        trials = HeldOut(source, DecodingRequest(args.pipeline or (), seed=args.seed), args.task)
         model, gate = trials.model, trials.gate
     else:
         model, gate = load_models(args.model, args.task, args.pipeline)

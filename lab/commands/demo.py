@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import LabError
-from ..terminal import note, stop_request
+from ..terminal.output import note, stop_request
 from . import options, train
 from . import run as run_command
 
 if TYPE_CHECKING:
-    from ..session.running import SessionResult
+    from ..session.run import SessionResult
 
 # Stronger than the default, because the demo has a quarter of a study's trials.
 EFFECT = 3.0
@@ -58,18 +58,18 @@ def run(args: argparse.Namespace) -> None:
 def _record(args: argparse.Namespace, out: Path) -> "SessionResult":
     from ...paradigms.displays import Window
     from ...paradigms.errors import DisplayError
-    from ...paradigms.shipped import shipped_protocols
+    from ...paradigms.loading.shipped import shipped_protocols
     from ...recorder.bids_path import SessionPath
-    from ..presentation import Presentation
-    from ..session.running import run_session
-    from ..session.settings import SessionSettings, Start
+    from ..hardware.outputs import Presentation
+    from ..session.run import run_session
+    from ..session.settings import SessionSettings, StartCondition
 
     source = options.load(str(shipped_protocols()["demo"]))
     place = SessionPath(out, subject="simulated", session="01", task="demo")
     window = Window(args.screen, args.window or WINDOW)
 
     def on(display: str) -> SessionSettings:
-        presentation, start = Presentation(display, window), Start(wait=PATIENCE)
+        presentation, start = Presentation(display, window), StartCondition(wait=PATIENCE)
         return SessionSettings(place, 0, presentation, simulated_effect=EFFECT, start=start)
 
     *better, last = [args.display] if args.display else _displays()

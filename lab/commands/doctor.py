@@ -11,8 +11,8 @@ examples:
 import argparse
 import itertools
 
+from ...common.text import printable
 from ..errors import LabError
-from ..terminal import printable
 from . import options, recording_options
 
 
@@ -25,15 +25,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ...paradigms.displays import Window
     from ...recorder import lsl
-    from .. import machine
+    from ..hardware import doctor
 
     lsl.allow_network(args.network)
     failed = []
     for check in itertools.chain(
-        machine.check_lsl(),
-        machine.check_display(args.display, Window(args.screen, args.window)),
-        machine.check_sound(),
-        machine.check_disk(args.out),
+        doctor.check_lsl(),
+        doctor.check_display(args.display, Window(args.screen, args.window)),
+        doctor.check_sound(),
+        doctor.check_disk(args.out),
     ):
         print(printable(f"{check.mark}  {check.name:<10} {check.text}"))
         if check.fix:

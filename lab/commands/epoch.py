@@ -16,8 +16,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from ...common.files import require_free
 from ..errors import LabError
-from ..terminal import table
+from ..terminal.output import table
 from . import epoch_options, options
 
 
@@ -51,8 +52,7 @@ def run(args: argparse.Namespace) -> None:
         raise LabError(
             f"MNE expects this name to end in -epo.fif. Give --out {args.out.stem}-epo.fif."
         )
-    if args.out.exists() and not args.overwrite:
-        raise LabError(f"{args.out} already exists. Choose another name, or add --overwrite.")
+    require_free(args.out, overwrite=args.overwrite)
     epochs = make_epochs(args.files, **epoch_options.epoching(args))
     save_epochs(epochs, args.out)
     provenance, kept = Provenance.of(epochs), epochs.metadata["label"].value_counts()

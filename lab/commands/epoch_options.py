@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import LabError
-from ..terminal import note
+from ..terminal.output import note
 
 if TYPE_CHECKING:
     from ...analysis.epoching.recipe import Recipe
@@ -54,7 +54,7 @@ def epoching(args: argparse.Namespace) -> dict[str, Any]:
 def _recipe(name: str) -> "Recipe":
     """A recipe file, or what a whole protocol declares."""
     from ...analysis.epoching.recipe import Recipe
-    from ...paradigms.shipped import shipped_protocols
+    from ...paradigms.loading.shipped import shipped_protocols
     from ...paradigms.text_files import read_text
     from .options import load
 

@@ -13,7 +13,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from ..terminal import printable
+from ...common.text import printable
 from . import epoch_options, options
 
 

@@ -19,11 +19,12 @@ from subprocess import list2cmdline
 from typing import TYPE_CHECKING
 
 from ...analysis.errors import AnalysisError
+from ...common.text import printable
 from ...recorder.errors import RecorderError
-from ..terminal import printable, table
+from ..terminal.output import table
 
 if TYPE_CHECKING:
-    from ...analysis.inspection import Inspection, StreamFacts
+    from ...analysis.io.inspection import Inspection, StreamFacts
 
 _MARKERS_SHOWN, _LABELS_SHOWN = 30, 64
 _HEADINGS = ("id", "stream", "type", "channels", "rate", "measured", "samples", "seconds", "gaps")
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...analysis.inspection import inspect
+    from ...analysis.io.inspection import inspect
 
     try:
         found = inspect(args.file)
@@ -45,8 +46,8 @@ def run(args: argparse.Namespace) -> None:
         raise
     files, verdict = [args.file], None
     if found.protocols:
-        from ..session_files import all_parts
-        from ..verdict.judging import verdict_text
+        from ..quality.judging import verdict_text
+        from ..session.files import all_parts
 
         if len(files := all_parts(args.file)) > 1:
             found.notes.append(f"Its session has {len(files)} parts. The verdict is on them all.")

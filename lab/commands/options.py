@@ -6,11 +6,11 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ..terminal import note
+from ..terminal.output import note
 
 if TYPE_CHECKING:
-    from ...paradigms.loading import ProtocolFile
-    from ..presentation import Presentation
+    from ...paradigms.loading.protocol_file import ProtocolFile
+    from ..hardware.outputs import Presentation
 
 
 def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
@@ -41,7 +41,7 @@ def add_protocol(parser: argparse.ArgumentParser) -> None:
 
 def load(name: str, *, check_fonts: bool = False) -> "ProtocolFile":
     """The protocol, after saying what had to be assumed to read it."""
-    from ...paradigms.loading import load_protocol
+    from ...paradigms.loading.protocol_file import load_protocol
 
     source = load_protocol(name, check_fonts=check_fonts)
     note(*source.notes)
@@ -131,7 +131,7 @@ def add_presentation(parser: argparse.ArgumentParser) -> None:
 def presentation(args: argparse.Namespace) -> "Presentation":
     """What ``add_presentation`` asked."""
     from ...paradigms.displays import Window
-    from ..presentation import Presentation
+    from ..hardware.outputs import Presentation
 
     window = Window(args.screen, args.window)
     return Presentation(args.display, window, args.mute, args.trigger_port)

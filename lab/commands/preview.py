@@ -10,7 +10,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from ..errors import LabError
+from ...common.files import require_free
 from . import options
 
 
@@ -30,8 +30,7 @@ def run(args: argparse.Namespace) -> None:
     out = args.out or Path(f"{source.path.stem}-storyboard.html")
     if out.is_dir():
         out /= f"{source.path.stem}-storyboard.html"
-    if out.exists() and not args.overwrite:
-        raise LabError(f"{out} already exists. Choose another --out, or add --overwrite.")
+    require_free(out, overwrite=args.overwrite)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(storyboard(source, args.seed), encoding="utf-8")
     print(f"Storyboard: {out.absolute()}")

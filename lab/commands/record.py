@@ -15,8 +15,9 @@ import argparse
 import math
 from pathlib import Path
 
+from ...common.text import printable
 from ..errors import LabError
-from ..terminal import printable, stop_request
+from ..terminal.output import stop_request
 from . import options, recording_options
 
 
@@ -42,11 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...recorder.path_template import PathTemplate
-    from ...recorder.recording import require_new
-    from ...recorder.remote import RemoteServer
-    from ..panel import Panel
-    from ..standalone import Recorder, obey_remote, record_one
+    from ...recorder.labrecorder.path_template import PathTemplate
+    from ...recorder.labrecorder.remote import RemoteServer
+    from ...recorder.recording.recorder import require_new
+    from ..terminal.panel import Panel
+    from ..terminal.recorder_cli import StandaloneRecorder, obey_remote, record_one
 
     _require_one_way_to_name(args)
     template = PathTemplate(args.study or Path())
@@ -57,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         require_new(path)
     options.start_lsl(args)
     with Panel() as panel:
-        recorder = Recorder(args.stream, args.wait, panel)
+        recorder = StandaloneRecorder(args.stream, args.wait, panel)
         streams = [] if args.remote else recorder.find()
         with stop_request() as stop:
             try:

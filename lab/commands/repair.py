@@ -11,8 +11,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...common.files import require_free
+from ...common.text import printable
 from ..errors import LabError
-from ..terminal import printable
 from . import options
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...recorder.repair import write_whole_copy
     from ...recorder.xdf import read_xdf
+    from ...recorder.xdf.repair import write_whole_copy
 
     file = read_xdf(args.file)
     if not file.problems and not args.out:
@@ -40,15 +41,14 @@ def run(args: argparse.Namespace) -> None:
     out = args.out or args.file.with_name(f"{args.file.stem}-repaired.xdf")
     if out.exists() and out.samefile(args.file):
         raise LabError("The original is never changed. Give --out another name.")
-    if out.exists() and not args.overwrite:
-        raise LabError(f"{out} already exists. Give another --out, or --overwrite.")
+    require_free(out, overwrite=args.overwrite)
     write_whole_copy(file, out, overwrite=args.overwrite)
     for line in [*file.problems, *map(_kept_and_lost, file.streams), f"Saved: {out}"]:
         print(printable(line))
 
 
 def _kept_and_lost(stream: "XdfStream") -> str:
-    from ...analysis.reading.timeline import Timeline
+    from ...analysis.io.timeline import Timeline
 
     header, stamps, lost = stream.header, stream.stamps, []
     seconds = float(stamps[-1] - stamps[0]) if len(stamps) else 0.0

@@ -11,7 +11,8 @@ examples:
 import argparse
 from pathlib import Path
 
-from ..terminal import printable, progress_bar
+from ...common.text import printable
+from ..terminal.output import progress_bar
 from . import options
 
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...recorder.replay import Replay, load_tracks
+    from ...recorder.lsl.replay import Replay, load_tracks
 
     options.start_lsl(args)
     replay = Replay(load_tracks(args.file))

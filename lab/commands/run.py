@@ -17,12 +17,13 @@ examples:
 import argparse
 from typing import TYPE_CHECKING
 
+from ...common.text import printable
 from ..errors import LabError
-from ..terminal import note, printable, stop_request
+from ..terminal.output import note, stop_request
 from . import options, recording_options
 
 if TYPE_CHECKING:
-    from ..session.running import SessionResult
+    from ..session.run import SessionResult
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,15 +64,15 @@ def _add_operation(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     source = options.load(args.protocol, check_fonts=True)
     if args.rehearse:
-        from ..rehearsal import rehearse
+        from ..authoring.rehearsal import rehearse
 
         rehearse(source, options.presentation(args), seed=args.seed or 0)
         return
     if args.subject is None:
         raise LabError("Give the participant's code, as in --subject 01, or add --rehearse.")
     from ...recorder.bids_path import SessionPath
-    from ..session.running import run_session
-    from ..session.settings import External, SessionSettings, Start
+    from ..session.run import run_session
+    from ..session.settings import LabRecorderSettings, SessionSettings, StartCondition
 
     options.start_lsl(args)
     place, notes = SessionPath.make(
@@ -86,8 +87,8 @@ def run(args: argparse.Namespace) -> None:
         simulated_effect=args.effect if args.simulate else None,
         runs=tuple(args.run),
         resume=args.resume,
-        start=Start(args.wait, args.override, args.attended),
-        external=External(args.remote) if args.external or args.remote else None,
+        start=StartCondition(args.wait, args.override, args.attended),
+        external=LabRecorderSettings(args.remote) if args.external or args.remote else None,
     )
     with stop_request() as stop:
         report(run_session(source, settings, stop))

@@ -13,8 +13,9 @@ examples:
 import argparse
 from pathlib import Path
 
-from ..errors import LabError
-from ..terminal import printable, stop_request
+from ...common.files import require_free
+from ...common.text import printable
+from ..terminal.output import stop_request
 from . import options
 
 
@@ -42,8 +43,7 @@ def run(args: argparse.Namespace) -> None:
             print(f"Streaming simulated signals as {names}. Ctrl-C stops.")
             amplifier.serve(stop)
         return
-    if args.out.exists() and not args.overwrite:
-        raise LabError(f"{args.out} already exists. Choose another name, or add --overwrite.")
+    require_free(args.out, overwrite=args.overwrite)
     from ..simulated.offline import simulate
 
     simulate(

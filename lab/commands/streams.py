@@ -7,7 +7,7 @@ examples:
 
 import argparse
 
-from ..terminal import table
+from ..terminal.output import table
 from . import options
 
 
@@ -21,10 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ...recorder import lsl
-    from ...recorder.discovery import Lookout
+    from ...recorder.lsl.discovery import StreamResolver
 
     options.start_lsl(args)
-    headers = [found.header for found in Lookout().settled(args.wait)]
+    headers = [found.header for found in StreamResolver().settled(args.wait)]
     if not headers:
         print(f"No LSL stream was found. Start the amplifier's LSL program. {lsl.search_hint()}")
         return

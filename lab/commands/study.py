@@ -18,7 +18,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..terminal import note, printable, table
+from ...common.text import printable
+from ..terminal.output import note, table
 from . import epoch_options, options, train
 
 POOL = 2000
@@ -63,10 +64,10 @@ def run_study(source: str | Path, args: argparse.Namespace) -> None:
     from ...analysis.study.inputs import default_out
     from ...analysis.study.output import REPORT
     from ...analysis.study.run import analyse_study, problems
-    from ...analysis.study.schedule import Settings
+    from ...analysis.study.schedule import StudySettings
 
     out, own = args.out or default_out(Path(source)), vars(args).get
-    settings = Settings(epoch_options.epoching(args), train.choices(args), own("pool", POOL))
+    settings = StudySettings(epoch_options.epoching(args), train.choices(args), own("pool", POOL))
     finished = analyse_study(
         Path(source),
         out,

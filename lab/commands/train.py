@@ -22,8 +22,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ...common.text import printable
 from ..errors import LabError
-from ..terminal import printable, table
+from ..terminal.output import table
 from . import epoch_options, options
 
 
@@ -72,9 +73,9 @@ def choices(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ...analysis.decoding.plan import DecodingRequest
+    from ...analysis.decoding.train import require_free, train
     from ...analysis.public_data import catalogue, fetching
-    from ...analysis.training.plan import Request
-    from ...analysis.training.run import require_free, train
 
     inputs, epoching = args.inputs, epoch_options.epoching(args)
     out = args.out or Path(f"{inputs[0].stem.removesuffix('-epo').replace(':', '-')}-results")
@@ -88,7 +89,7 @@ def run(args: argparse.Namespace) -> None:
             run_study(inputs[0], args)
             return
         # Mistakes should show before the download.
-        Request(**choices(args))
+        DecodingRequest(**choices(args))
         require_free(out, args.overwrite)
         inputs = [fetching.fetch(first)]
     results = train(inputs, out=out, overwrite=args.overwrite, epoching=epoching, **choices(args))

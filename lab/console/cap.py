@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.reading.channels import ChannelInfo, amplitudes, standard_montage
-from ...analysis.reading.units import scale_to_volts
-from ...paradigms.schema import Stream
+from ...analysis.io.channels import ChannelInfo, amplitudes, standard_montage
+from ...analysis.io.units import scale_to_volts
+from ...analysis.quality.channels import channel_quality
+from ...paradigms.schema.protocol import Stream
 from ...recorder import lsl
-from ...recorder.quality import channel_quality
 from ...recorder.xdf import StreamHeader
-from ..electrodes import electrodes
+from ..quality.electrodes import electrodes
 from ..session.checks import QUALITY_WINDOW
 from .feeds import SignalFeed
 
@@ -24,7 +24,7 @@ _FEWEST_SAMPLES = 16
 
 
 @dataclass(frozen=True)
-class Look:
+class ElectrodeSnapshot:
     """One stream's electrodes over the last two seconds."""
 
     faults: list[str | None]
@@ -49,7 +49,7 @@ class Cap:
         scaled, notes = scale_to_volts(channels, amplitudes([feed.latest(1.0)[1]]), None)
         self.to_microvolts = np.array([channel.scale * 1e6 for channel in scaled])
         self._note = " ".join(notes).partition(" If that is wrong")[0]
-        self.look: Look | None = None
+        self.look: ElectrodeSnapshot | None = None
         """None while no samples come."""
 
     def layout(self) -> dict[str, Any]:
@@ -72,7 +72,9 @@ class Cap:
         sizes = np.array([quality.amplitude for quality in judged]) * self.to_microvolts
         hertz, power = _spectrum(np.nan_to_num(values, posinf=0, neginf=0), rate)
         decibels = 10 * np.log10(np.maximum(power * self.to_microvolts**2, 1e-6))
-        self.look = Look([q.fault for q in judged], sizes.round(1).tolist(), hertz, decibels)
+        self.look = ElectrodeSnapshot(
+            [q.fault for q in judged], sizes.round(1).tolist(), hertz, decibels
+        )
 
 
 def _spectrum(values: NDArray, rate: float) -> tuple[NDArray, NDArray]:

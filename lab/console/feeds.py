@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...paradigms.markers import Marker
 from ...recorder import lsl
-from ...recorder.discovery import Found
 from ...recorder.errors import RecorderError
-from ...recorder.subscription import Subscription
+from ...recorder.lsl.discovery import ResolvedStream
+from ...recorder.lsl.inlet import Inlet
 from ...recorder.xdf import StreamHeader
 
 KEEP = 12.0
@@ -29,7 +29,7 @@ _MOST_MARKERS = 1000
 class Listener:
     """Follows ``found`` on a thread of its own. Setting it moves on to a restarted source."""
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: ResolvedStream) -> None:
         self.found = found
         self.header: StreamHeader | None = None
         """With its description, once the source has answered."""
@@ -49,7 +49,7 @@ class Listener:
         while not self._closing.is_set():
             found = self.found
             try:
-                source = Subscription(found)
+                source = Inlet(found)
             except RecorderError:  # the session raises the alarm
                 self._closing.wait(_RETRY)
                 continue
@@ -64,7 +64,7 @@ class Listener:
 class SignalFeed(Listener):
     """The last seconds of a signal, evenly spaced on this computer's clock."""
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: ResolvedStream) -> None:
         header = found.header
         self.rate = header.rate
         """If none is declared, 0 until it has been measured."""
@@ -108,7 +108,7 @@ class SignalFeed(Listener):
 
 
 @dataclass(frozen=True)
-class Heard:
+class ReceivedMarker:
     """One of the session's markers."""
 
     number: int
@@ -120,11 +120,11 @@ class Heard:
 class MarkerFeed(Listener):
     """The session's latest markers."""
 
-    def __init__(self, found: Found) -> None:
-        self._heard, self._count = deque[Heard](maxlen=_MOST_MARKERS), 0
+    def __init__(self, found: ResolvedStream) -> None:
+        self._heard, self._count = deque[ReceivedMarker](maxlen=_MOST_MARKERS), 0
         super().__init__(found)
 
-    def since(self, number: int) -> list[Heard]:
+    def since(self, number: int) -> list[ReceivedMarker]:
         """Those after the one with this number."""
         return [h for h in list(self._heard) if h.number > number] if self._count > number else []
 
@@ -132,5 +132,5 @@ class MarkerFeed(Listener):
         for stamp, (raw, *_) in zip(stamps, values, strict=True):
             text = raw.decode(errors="replace") if isinstance(raw, bytes) else str(raw)
             if marker := Marker.parse(text):
-                self._heard.append(Heard(self._count + 1, float(stamp), marker))
+                self._heard.append(ReceivedMarker(self._count + 1, float(stamp), marker))
                 self._count += 1

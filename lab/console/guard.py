@@ -7,11 +7,11 @@ from typing import Any
 
 from tornado.web import Finish, RequestHandler
 
-from ..presentation import Presentation
+from ..hardware.outputs import Presentation
 from .protocols import Protocols
 from .reports import Reports
-from .station import Station
-from .study import Study
+from .session_client import SessionClient
+from .study import StudyFolder
 
 # The plots set their own styles.
 PAGE_POLICY = (
@@ -30,16 +30,16 @@ class Console:
 
     token: str
     port: int
-    study: Study
+    study: StudyFolder
     protocols: Protocols
     presentation: Presentation
-    station: Station
+    station: SessionClient
     reports: Reports
     painter: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))
     """Scenes share their fonts, so one thread draws them all."""
 
 
-class Guarded(RequestHandler):
+class AuthenticatedHandler(RequestHandler):
     """The base of every handler.
 
     The token is in the page's query, and leads every other path. A cookie would also be sent to

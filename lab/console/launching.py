@@ -10,10 +10,10 @@ from ...paradigms.displays import Window
 from ...paradigms.markers import STREAM_NAME
 from ...recorder import lsl
 from ...recorder.bids_path import bids_label
-from ...recorder.discovery import Found, Wanted
+from ...recorder.lsl.discovery import ResolvedStream, StreamQuery
 from ...recorder.xdf.peek import peek_headers
 from ..errors import LabError
-from ..presentation import Presentation
+from ..hardware.outputs import Presentation
 from .protocols import Protocols
 from .study import Parts
 
@@ -53,7 +53,9 @@ def code(text: str, what: str) -> str:
     return bids_label(text.strip().removeprefix(f"{what[:3]}-"), what)
 
 
-def new_session(form: NewSession, protocols: Protocols, seen: Sequence[Found]) -> list[str]:
+def new_session(
+    form: NewSession, protocols: Protocols, seen: Sequence[ResolvedStream]
+) -> list[str]:
     """The arguments that say what to record."""
     return [
         str(protocols.load(form.protocol).path),
@@ -66,7 +68,7 @@ def new_session(form: NewSession, protocols: Protocols, seen: Sequence[Found]) -
 
 
 def resumed_session(
-    form: Resumption, parts: Parts, protocols: Protocols, seen: Sequence[Found]
+    form: Resumption, parts: Parts, protocols: Protocols, seen: Sequence[ResolvedStream]
 ) -> list[str]:
     """Unless others are ticked, it records the streams of its last part."""
     header, simulated = parts[-1].header, any(part.simulated for part in parts)
@@ -99,14 +101,14 @@ def output_options(form: Equipment, presentation: Presentation) -> list[str]:
     ]
 
 
-def _stream_options(uids: Sequence[str], seen: Sequence[Found]) -> list[str]:
+def _stream_options(uids: Sequence[str], seen: Sequence[ResolvedStream]) -> list[str]:
     """Each by its name if that is enough, because a name outlasts a restart of the amplifier."""
     headers, options = {found.header.uid: found.header for found in seen}, []
     for uid in uids:
         if not (header := headers.get(uid)):
             raise LabError("A stream that was ticked has gone. Choose again.")
         for name in filter(None, (header.name, header.source_id, uid)):
-            if name == uid or sum(map(Wanted(name).matches, headers.values())) == 1:
+            if name == uid or sum(map(StreamQuery(name).matches, headers.values())) == 1:
                 options.append(f"--stream={name}")
                 break
     return options

@@ -18,8 +18,8 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from ...recorder import lsl
 from .cap import Cap
-from .feeds import Heard
-from .guard import Guarded
+from .feeds import ReceivedMarker
+from .guard import AuthenticatedHandler
 from .monitor import Monitor
 from .scope import Scope, View
 
@@ -36,7 +36,7 @@ class _Wish(BaseModel):
     """The stream and the electrode whose spectrum is drawn."""
 
 
-class Live(Guarded, WebSocketHandler):
+class Live(AuthenticatedHandler, WebSocketHandler):
     """Each page has its own filters."""
 
     _ticker: PeriodicCallback | None = None
@@ -105,7 +105,7 @@ class Live(Guarded, WebSocketHandler):
         self._sending.add_done_callback(lambda sent: sent.cancelled() or sent.exception())
 
 
-def _mark(heard: Heard) -> dict[str, Any]:
+def _mark(heard: ReceivedMarker) -> dict[str, Any]:
     marker = heard.marker
     said = marker.label or marker.fields.get("text") or marker.fields.get("reason", "")
     name = "late frame" if marker.kind == "late" else marker.kind or marker.name

@@ -5,18 +5,18 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...paradigms.errors import ParadigmError
-from ...paradigms.loading import load_protocol
-from ...paradigms.schema import Protocol
+from ...paradigms.loading.protocol_file import load_protocol
+from ...paradigms.schema.protocol import Protocol
 from ...recorder import lsl
-from ...recorder.discovery import Found
-from ...recorder.flow import is_signal
+from ...recorder.lsl.discovery import ResolvedStream
+from ...recorder.lsl.flow import is_signal
 from ...recorder.xdf import StreamHeader
+from ..session.files import sessions_among
 from ..session.state import SessionState
-from ..session_files import sessions_among
 from .cap import Cap
 from .feeds import MarkerFeed, SignalFeed
 from .muscles import MuscleWatch
-from .script import Script
+from .plan_tracker import PlanTracker
 
 _LOOK_EVERY = 1.0
 
@@ -30,7 +30,7 @@ class Monitor:
         self.looks = 0
         """Grows whenever the caps have been judged anew."""
         self.markers: MarkerFeed | None = None
-        self.script: Script | None = None
+        self.script: PlanTracker | None = None
         self.muscles = MuscleWatch()
         self.protocol: Protocol | None = None
         with suppress(ParadigmError, OSError):  # edited or moved since the session read it
@@ -39,7 +39,7 @@ class Monitor:
         self._caps: dict[SignalFeed, Cap | None] = {}
         self._look_due = 0.0
 
-    def update(self, state: SessionState, seen: Sequence[Found]) -> None:
+    def update(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
         """Catch up with the session and with the streams on the wire."""
         now = lsl.local_clock()
         self._follow_signals(state, seen)
@@ -56,7 +56,7 @@ class Monitor:
         for listener in filter(None, [*self._feeds.values(), self.markers]):
             listener.close(wait)
 
-    def _follow_signals(self, state: SessionState, seen: Sequence[Found]) -> None:
+    def _follow_signals(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
         for uid in self._feeds.keys() - set(state.signal_uids):
             self._feeds.pop(uid).close()
         for uid in state.signal_uids:
@@ -68,7 +68,7 @@ class Monitor:
             elif found.header.uid != feed.found.header.uid:
                 feed.found = found
 
-    def _follow_plan(self, state: SessionState, seen: Sequence[Found]) -> None:
+    def _follow_plan(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
         playing = state.stage in ("running", "paused")
         # Not earlier: a session that waits for LabRecorder would take this listener for it.
         if not self.markers and (state.file or playing):
@@ -80,7 +80,7 @@ class Monitor:
                 if parts[0].header.protocol != self.protocol:
                     self.protocol, self._caps = parts[0].header.protocol, {}
             with suppress(ParadigmError):
-                self.script = self.protocol and Script(self.protocol, state)
+                self.script = self.protocol and PlanTracker(self.protocol, state)
         if script := self.script:
             for heard in self.markers.since(script.heard) if self.markers else ():
                 script.hear(heard)
@@ -99,8 +99,8 @@ class Monitor:
 
 
 def _source_for(
-    uid: str, known: StreamHeader | None, state: SessionState, seen: Sequence[Found]
-) -> Found | None:
+    uid: str, known: StreamHeader | None, state: SessionState, seen: Sequence[ResolvedStream]
+) -> ResolvedStream | None:
     """The outlet that the session chose, or else the only one that can be its restart."""
     signals = [found for found in seen if is_signal(found.header)]
     if same := [f for f in signals if f.header.uid == (known.uid if known else uid)]:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...recorder.quality import emg_active, emg_resting_level
-from ..covert import must_keep_still, still_until
+from ...analysis.quality.channels import emg_active, emg_resting_level
+from ..quality.covert import must_keep_still, still_until
 from .cap import Cap
 from .feeds import KEEP
-from .script import Script
+from .plan_tracker import PlanTracker
 
 LINGER = 8.0
 """Seconds for which a warning stays."""
@@ -39,7 +39,7 @@ class MuscleWatch:
         trial = self._latest[0]
         return {"trial": trial, "channels": self._active[trial], "trials": len(self._active)}
 
-    def look(self, caps: Sequence[Cap], script: Script | None, now: float) -> None:
+    def look(self, caps: Sequence[Cap], script: PlanTracker | None, now: float) -> None:
         """Look at the samples so far."""
         spans = list(_covert_spans(script, now)) if script else []
         if rest_due := now > self._rest_due:
@@ -62,7 +62,7 @@ class MuscleWatch:
                     self._latest = trial, now
 
 
-def _covert_spans(script: Script, now: float) -> Iterator[tuple[int, float, float]]:
+def _covert_spans(script: PlanTracker, now: float) -> Iterator[tuple[int, float, float]]:
     """The trial, start and stop of each covert phase whose samples may still be arriving."""
     for shown in script.shown:
         phase, start = shown.phase, shown.onset

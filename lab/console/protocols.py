@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ...paradigms.errors import ProtocolError
-from ...paradigms.loading import ProtocolFile, load_protocol
-from ...paradigms.plan import make_plan
-from ...paradigms.quantities import spell_duration
-from ...paradigms.shipped import shipped_protocols
+from ...paradigms.loading.protocol_file import ProtocolFile, load_protocol
+from ...paradigms.loading.shipped import shipped_protocols
+from ...paradigms.planning.plan import make_plan
+from ...paradigms.schema.quantities import spell_duration
 from ..errors import LabError
-from .study import Study
+from .study import StudyFolder
 
 OWN, SHIPPED = "This study", "Shipped with Unspoken"
 
@@ -18,7 +18,7 @@ OWN, SHIPPED = "This study", "Shipped with Unspoken"
 class Protocols:
     """Those named on the command line, those in the study folder, and the shipped ones."""
 
-    def __init__(self, study: Study, named: Sequence[str]) -> None:
+    def __init__(self, study: StudyFolder, named: Sequence[str]) -> None:
         self._study = study
         self._named = [load_protocol(name).path.resolve() for name in named]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import LabError
-from .study import NotInStudyError, Parts, Study
+from .study import NotInStudyError, Parts, StudyFolder
 
 PIPELINE = "tangent-logistic"
 FOLDER = "derivatives/console"
@@ -19,7 +19,7 @@ _NICENESS = 5
 class Reports:
     """Makes one at a time, and gives way to a session."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: StudyFolder) -> None:
         self._study = study
         self._work: dict[Path, dict[str, str]] = {}
         self._process: subprocess.Popen[str] | None = None

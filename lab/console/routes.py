@@ -18,7 +18,7 @@ from ..authoring.storyboard import storyboard
 from ..errors import LabError
 from ..session.state import Command
 from . import launching
-from .guard import DOCUMENT_POLICY, Console, Guarded
+from .guard import DOCUMENT_POLICY, AuthenticatedHandler, Console
 from .study import NotInStudyError
 from .wording import for_the_page
 
@@ -38,7 +38,7 @@ def page_files() -> dict[str, Path]:
     return files | {path.name: path for path in PAGE.iterdir() if path.suffix in (".js", ".css")}
 
 
-class Missing(Guarded):
+class NotFoundHandler(AuthenticatedHandler):
     """Any other address."""
 
     def prepare(self) -> None:
@@ -46,14 +46,14 @@ class Missing(Guarded):
         self.refuse(404, "There is no such page.")
 
 
-class Page(Guarded):
+class Page(AuthenticatedHandler):
     """The one page."""
 
     def get(self) -> None:
         self.finish((PAGE / "index.html").read_text("utf-8").replace("TOKEN", self.console.token))
 
 
-class PageFile(Guarded):
+class PageFile(AuthenticatedHandler):
     """One of ``page_files``."""
 
     def get(self, name: str) -> None:
@@ -64,7 +64,7 @@ class PageFile(Guarded):
         return None
 
 
-class Working(Guarded):
+class ThreadedHandler(AuthenticatedHandler):
     """Does its work on another thread, so that the traces scroll on."""
 
     async def work(self, job: Callable[[], Any], executor: Executor | None = None) -> Any:
@@ -82,7 +82,7 @@ class Working(Guarded):
             self.refuse(409, for_the_page(str(error)))
 
 
-class Storyboard(Working):
+class Storyboard(ThreadedHandler):
     """The page that ``preview`` writes."""
 
     async def get(self) -> None:
@@ -93,7 +93,7 @@ class Storyboard(Working):
         )
 
 
-class Report(Working):
+class Report(ThreadedHandler):
     """The report on a recording."""
 
     async def get(self) -> None:
@@ -108,7 +108,7 @@ class Report(Working):
         self.finish(await self.work(read))
 
 
-class Picture(Working):
+class ScreenHandler(ThreadedHandler):
     """What the participant sees now."""
 
     async def get(self) -> None:
@@ -124,7 +124,7 @@ class Picture(Working):
         self.finish(picture)
 
 
-class Api(Working):
+class Api(ThreadedHandler):
     """One of ``CALLS``: JSON in, JSON out."""
 
     async def post(self, name: str) -> None:

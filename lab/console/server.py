@@ -11,16 +11,17 @@ from contextlib import closing
 from tornado.httpserver import HTTPServer
 from tornado.web import Application
 
+from ...common.text import printable
 from ..errors import LabError
-from ..presentation import Presentation
-from ..terminal import note, printable, stop_request
+from ..hardware.outputs import Presentation
+from ..terminal.output import note, stop_request
 from . import routes
 from .guard import Console
 from .live import Live
 from .protocols import Protocols
 from .reports import Reports
-from .station import Station
-from .study import Study
+from .session_client import SessionClient
+from .study import StudyFolder
 
 HOST = "127.0.0.1"
 MAX_REQUEST = 65_536
@@ -28,7 +29,12 @@ MAX_REQUEST = 65_536
 
 
 def serve(
-    study: Study, protocols: Protocols, presentation: Presentation, *, port: int, browser: bool
+    study: StudyFolder,
+    protocols: Protocols,
+    presentation: Presentation,
+    *,
+    port: int,
+    browser: bool,
 ) -> None:
     """Serve until Ctrl-C."""
     try:
@@ -42,7 +48,7 @@ def serve(
     with (
         listener,
         stop_request() as stop,
-        closing(Station(study)) as station,
+        closing(SessionClient(study)) as station,
         closing(Reports(study)) as reports,
     ):
         application = _application(
@@ -69,12 +75,12 @@ def _application(console: Console) -> Application:
             (r"/\w+/api/([\w-]+)", routes.Api),
             (r"/\w+/storyboard", routes.Storyboard),
             (r"/\w+/report", routes.Report),
-            (r"/\w+/picture", routes.Picture),
+            (r"/\w+/picture", routes.ScreenHandler),
             (r"/\w+/live", Live),
         ],
         console=console,
         files=routes.page_files(),
-        default_handler_class=routes.Missing,
+        default_handler_class=routes.NotFoundHandler,
         log_function=lambda handler: None,
         websocket_max_message_size=MAX_REQUEST,
     )

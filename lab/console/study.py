@@ -10,9 +10,9 @@ from typing import Any
 from ...analysis.errors import AnalysisError
 from ...recorder.errors import RecorderError
 from ..errors import LabError
-from ..session_files import SessionFile, sessions_among
-from ..verdict.judging import judge
-from ..verdict.summary import Verdict
+from ..quality.judging import judge
+from ..quality.verdict import Verdict
+from ..session.files import SessionFile, sessions_among
 from .wording import for_the_page
 
 RECENT = 5
@@ -27,7 +27,7 @@ class NotInStudyError(LabError):
         super().__init__("There is no such file in the study folder.")
 
 
-class Study:
+class StudyFolder:
     """Every path that the page names, or is told of, passes through here."""
 
     def __init__(self, folder: Path) -> None:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ...analysis.epoching.cleaning import over_limits
 from ...analysis.models.saved import Model, describe_models, load_model
-from ...paradigms.errors import suggest
-from ...paradigms.schema_analysis import Rejection
+from ...common.problems import suggest
+from ...paradigms.schema.epochs import Rejection
 from ..errors import LabError
 from ..simulated.participant import PASSIVE_LABELS
 

@@ -8,14 +8,14 @@ from typing import Any
 import yaml
 
 from ...analysis.models.saved import Description
-from ...paradigms.loading import ProtocolFile
+from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import SessionHeader
-from ...paradigms.plan import Plan
-from ...paradigms.schema import Protocol
-from ..session_header import describe_session
+from ...paradigms.planning.plan import Plan
+from ...paradigms.schema.protocol import Protocol
+from ..session.header import describe_session
 from .decoder import Decoder
-from .intake import how_cut
 from .loop import PROMPT, REST, REST_SECONDS
+from .preprocessing import how_cut
 
 
 def control_protocol(design: str, decoder: Decoder, *, with_signal: bool = True) -> ProtocolFile:

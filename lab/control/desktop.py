@@ -7,9 +7,9 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from ...paradigms.keys import ESCAPE
+from ...paradigms.schema.keys import ESCAPE
 from ..errors import LabError
-from .designs.base import UNDO, Step
+from .designs.base import UNDO, Transition
 from .designs.pointer import CLICK
 from .designs.tree import DOWN, ENTER, RIGHT, UP
 
@@ -56,7 +56,7 @@ class Desktop:
                 pressed.append(self._pressed.get_nowait())
         return pressed
 
-    def act(self, step: Step[Any], overlay: "Overlay") -> None:
+    def act(self, step: Transition[Any], overlay: "Overlay") -> None:
         """Double-click for the pointer, or press the keys that a file manager knows."""
         if step.action == CLICK:
             with overlay.hidden():

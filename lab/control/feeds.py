@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...paradigms.clocks import Clock
-from ...recorder.discovery import Found, Lookout, Wanted
+from ...paradigms.presentation.clocks import Clock
 from ...recorder.errors import RecorderError
-from ...recorder.subscription import Piece, Subscription
+from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
+from ...recorder.lsl.inlet import Inlet, Piece
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
 from ..simulated.offline import VirtualRecording
 from .decoder import Decision, Decoder
-from .intake import Intake, Recent, stream_channels
+from .preprocessing import OnlinePreprocessor, Recent, stream_channels
 
 _PROBE, _PROBE_TIMEOUT = 1.0, 10.0
 _GIVE_UP = 1.5
@@ -55,7 +55,7 @@ class Feed(ABC):
         """The reading for the prompt at this time, or None if it is too soon. Never waits."""
 
 
-class SignalFeed(Feed):
+class DecodingFeed(Feed):
     """Decodes the samples after each prompt."""
 
     def __init__(
@@ -66,7 +66,7 @@ class SignalFeed(Feed):
         pieces, recipe = self._probe(header), decoder.models[0].about.recipe
         probe = np.concatenate([values for _, values in pieces])
         channels = stream_channels(header, probe, unit or (recipe.unit if recipe else None))
-        intakes = [Intake(model.about, header, channels) for model in decoder.models]
+        intakes = [OnlinePreprocessor(model.about, header, channels) for model in decoder.models]
         self._recent = Recent(header.rate, intakes)
         self.lead = self._recent.lead
         for piece in pieces:
@@ -106,13 +106,18 @@ class SignalFeed(Feed):
         return pieces
 
 
-class LiveFeed(SignalFeed):
+class LiveFeed(DecodingFeed):
     """A stream on LSL. One that is restarted is taken up again."""
 
     def __init__(
-        self, decoder: Decoder, found: Found, lookout: Lookout, clock: Clock, unit: str | None
+        self,
+        decoder: Decoder,
+        found: ResolvedStream,
+        lookout: StreamResolver,
+        clock: Clock,
+        unit: str | None,
     ) -> None:
-        self._source, self._lookout = Subscription(found), lookout
+        self._source, self._lookout = Inlet(found), lookout
         self.header = self._source.header
         super().__init__(decoder, self.header, clock, unit)
 
@@ -127,11 +132,11 @@ class LiveFeed(SignalFeed):
             )
 
     def _reconnect(self) -> None:
-        wanted, old = Wanted(self.header.source_id or self.header.name), self._source.header
+        wanted, old = StreamQuery(self.header.source_id or self.header.name), self._source.header
         for found in self._lookout.streams():
             if found.header.uid != old.uid and wanted.matches(found.header):
                 try:
-                    source = Subscription(found)
+                    source = Inlet(found)
                 except RecorderError:
                     continue
                 if (source.header.channels, source.header.rate) == (old.channels, old.rate):
@@ -139,7 +144,7 @@ class LiveFeed(SignalFeed):
                     return
 
 
-class VirtualFeed(SignalFeed):
+class VirtualFeed(DecodingFeed):
     """The simulated amplifier on a virtual clock."""
 
     def __init__(self, decoder: Decoder, recording: VirtualRecording, clock: Clock) -> None:

@@ -6,16 +6,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...paradigms.clocks import Clock
 from ...paradigms.displays.base import Display
-from ...paradigms.keys import ESCAPE
 from ...paradigms.markers import Marker
-from ...paradigms.marking import MarkerSender
-from ...recorder.health import Alarm
-from .designs.base import Design, Step
+from ...paradigms.presentation.clocks import Clock
+from ...paradigms.presentation.marker_sender import MarkerSender
+from ...paradigms.schema.keys import ESCAPE
+from ...recorder.recording.health import Alarm
+from .designs.base import Interface, Transition
 from .feeds import Feed, Reading
-from .summary import Turn, Way
-from .views import Look, show
+from .summary import TargetAttempt, Turn
+from .views import ControlFrame, show
 
 PROMPT, REST = "imagine", "rest"
 REST_SECONDS = 1.0
@@ -42,15 +42,15 @@ class Rig:
     feed: Feed
     stop: threading.Event = field(default_factory=threading.Event)
     alarms: Callable[[], Sequence[Alarm]] = tuple
-    act: Callable[[Step[Any]], None] | None = None
+    act: Callable[[Transition[Any]], None] | None = None
     """Carries a step out on the real desktop."""
 
 
 class Loop:
     """One session. ``ways`` holds what has happened so far, however the session ends."""
 
-    def __init__(self, design: Design[Any, Any], rig: Rig) -> None:
-        self.ways: list[Way] = []
+    def __init__(self, design: Interface[Any, Any], rig: Rig) -> None:
+        self.ways: list[TargetAttempt] = []
         self.stopped_by: str | None = None
         self.simulated = rig.feed.simulated
         self._design, self._rig, self._words = design, rig, rig.feed.decoder.words
@@ -70,8 +70,8 @@ class Loop:
 
     def _walk(self, target: Any) -> None:
         design, feed = self._design, self._rig.feed
-        self.ways.append(way := Way(None if target is None else str(target)))
-        look = Look(design, design.start(target), target, self._words, feed.simulated)
+        self.ways.append(way := TargetAttempt(None if target is None else str(target)))
+        look = ControlFrame(design, design.start(target), target, self._words, feed.simulated)
         look = replace(look, on_desktop=self._rig.act is not None, keyed=feed.keyed)
         limit = math.inf if target is None else PATIENCE * design.distance(look.state, target)
         if target is not None:
@@ -83,7 +83,7 @@ class Loop:
         self._event("reached" if way.reached else "missed", target=target)
         self._rest(replace(look, news="Reached" if way.reached else "Not reached"), REST_SECONDS)
 
-    def _turn(self, look: Look, way: Way) -> Look:
+    def _turn(self, look: ControlFrame, way: TargetAttempt) -> ControlFrame:
         design, rig, state, target = self._design, self._rig, look.state, look.target
         best = [] if target is None else design.best(state, target)
         began = self._rest(look, REST_SECONDS)
@@ -112,7 +112,7 @@ class Loop:
         said = _NEWS.get(reading.decision.outcome) or f'Heard "{self._words[choice or 0]}"'
         return replace(look, state=step.after if step else state, last=step, news=said)
 
-    def _prompt(self, look: Look, needed: int | None) -> Reading:
+    def _prompt(self, look: ControlFrame, needed: int | None) -> Reading:
         rig = self._rig
         self._trial += 1
         # Only a word that is sure to have been meant may become an epoch's label.
@@ -126,7 +126,7 @@ class Loop:
             rig.clock.wait_until(max(now + POLL, min(now + rig.display.key_poll, due)))
         return reading
 
-    def _rest(self, look: Look, seconds: float) -> float:
+    def _rest(self, look: ControlFrame, seconds: float) -> float:
         """Show the options and the last decision. Returns when that began."""
         rig = self._rig
         began = rig.clock.now()
@@ -137,7 +137,7 @@ class Loop:
             self._idle(began + seconds)
         return began
 
-    def _wait_out_alarms(self, look: Look) -> None:
+    def _wait_out_alarms(self, look: ControlFrame) -> None:
         rig, began = self._rig, self._rig.clock.now()
         if not (alarms := [alarm for alarm in rig.alarms() if alarm.serious]):
             return
@@ -164,7 +164,7 @@ class Loop:
             raise _StoppedError(ESCAPE if ESCAPE in keys else "operator")
         return keys
 
-    def _mark_decision(self, reading: Reading, step: Step[Any] | None) -> None:
+    def _mark_decision(self, reading: Reading, step: Transition[Any] | None) -> None:
         decision, words = reading.decision, self._words
         self._event(
             "decision",

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.decoding.plan import DecodingRequest, plan_decoding
+from ...analysis.decoding.results import describe, origin
+from ...analysis.decoding.source import Source
+from ...analysis.decoding.splits import Indices, numbered
+from ...analysis.decoding.tasks import Task, texts
+from ...analysis.decoding.validation import Validation
 from ...analysis.epoching.provenance import Provenance
 from ...analysis.epoching.storage import trial_table
-from ...analysis.evaluation.splits import Indices, numbered
-from ...analysis.evaluation.tasks import Task, texts
-from ...analysis.evaluation.validation import Validation
 from ...analysis.models.saved import Model
-from ...analysis.training.plan import Request, make_plan
-from ...analysis.training.results import describe, origin
-from ...analysis.training.source import Source
-from ...paradigms.clocks import Clock
+from ...paradigms.presentation.clocks import Clock
 from ..errors import LabError
-from ..terminal import note
+from ..terminal.output import note
 from .decoder import Decoder, Offer, choose
 from .feeds import Feed, Reading
 
@@ -26,8 +26,8 @@ TRAINING_SHARE = 0.6
 class HeldOut:
     """Models fitted on the first 60% of a recording's trials, and the trials after those."""
 
-    def __init__(self, source: Source, request: Request, task: str | None) -> None:
-        found = make_plan(source, request).flat
+    def __init__(self, source: Source, request: DecodingRequest, task: str | None) -> None:
+        found = plan_decoding(source, request).flat
         offers = {
             key: Offer(v.task.name, v.spec.name, v.task.classes, len(v.task.times) / v.task.sfreq)
             for key, v in enumerate(found)

@@ -12,25 +12,25 @@ from typing import Any
 
 import numpy as np
 
-from ...paradigms.clocks import Clock, RealClock, VirtualClock
 from ...paradigms.displays import VirtualDisplay, Window, open_display
 from ...paradigms.displays.base import Display
-from ...paradigms.loading import ProtocolFile
+from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import SessionHeader
-from ...paradigms.marking import MarkerSender
-from ...paradigms.schema import Screen
+from ...paradigms.presentation.clocks import Clock, RealClock, VirtualClock
+from ...paradigms.presentation.marker_sender import MarkerSender
+from ...paradigms.schema.protocol import Screen
 from ...recorder import lsl
-from ...recorder.discovery import Found, Lookout, Wanted
+from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
 from ...recorder.xdf import XdfWriter
 from ..errors import LabError
-from ..session.keepers import CONFIRM_TIMEOUT, Keeper, open_markers
+from ..session.recorders import CONFIRM_TIMEOUT, BuiltinRecorder, open_markers
 from ..simulated.live import live_amplifier
 from ..simulated.offline import START, VirtualRecording
 from ..simulated.participant import SimulatedParticipant
-from ..terminal import note
+from ..terminal.output import note
 from .decoder import Decoder
 from .description import control_header, control_protocol
-from .designs.base import Design
+from .designs.base import Interface
 from .designs.maze import MazeGame
 from .designs.pointer import Pointer
 from .designs.tree import Tree, listing_of, make_practice_tree
@@ -87,7 +87,7 @@ def run_control(
     header = control_header(source, settings.seed, settings.subject or "simulated" * simulated)
     clock = RealClock(lsl.library().local_clock) if settings.live else VirtualClock(START)
     with ExitStack() as stack:
-        feed, streams, lookout = None, [], Lookout() if settings.live else None
+        feed, streams, lookout = None, [], StreamResolver() if settings.live else None
         if trials:
             feed = DrawnFeed(decoder, trials, clock, seed=settings.seed, scripted=simulated)
         elif lookout:
@@ -112,10 +112,10 @@ def run_control(
 
 
 def _find_signal(
-    stack: ExitStack, source: ProtocolFile, settings: ControlSettings, lookout: Lookout
-) -> Found:
+    stack: ExitStack, source: ProtocolFile, settings: ControlSettings, lookout: StreamResolver
+) -> ResolvedStream:
     if settings.effect is None:
-        wanted = Wanted(settings.stream) if settings.stream else Wanted(type="EEG")
+        wanted = StreamQuery(settings.stream) if settings.stream else StreamQuery(type="EEG")
         return lookout.find([wanted], settings.wait)[0]
     amplifier = live_amplifier(source, seed=settings.seed + _OTHER_NOISE, effect=settings.effect)
     return lookout.find_exactly(stack.enter_context(amplifier), CONFIRM_TIMEOUT)[0]
@@ -142,7 +142,9 @@ def _open_screen(
     return overlay, overlay.stage.size, partial(desktop.act, overlay=overlay)
 
 
-def _design(settings: ControlSettings, decoder: Decoder, size: tuple[int, int]) -> Design[Any, Any]:
+def _design(
+    settings: ControlSettings, decoder: Decoder, size: tuple[int, int]
+) -> Interface[Any, Any]:
     if settings.design == Pointer.name:
         return Pointer(size, len(decoder.words))
     if settings.design == MazeGame.name:
@@ -154,7 +156,7 @@ def _design(settings: ControlSettings, decoder: Decoder, size: tuple[int, int]) 
     return Tree(listing_of(settings.folder or settings.out / PRACTICE))
 
 
-def _targets(design: Design[Any, Any], settings: ControlSettings, *, needed: bool) -> list[Any]:
+def _targets(design: Interface[Any, Any], settings: ControlSettings, *, needed: bool) -> list[Any]:
     rng, count = np.random.default_rng([settings.seed, 1]), settings.random_targets
     if count is None:
         count = RANDOM_TARGETS if needed and not settings.targets else 0
@@ -163,10 +165,13 @@ def _targets(design: Design[Any, Any], settings: ControlSettings, *, needed: boo
 
 @contextmanager
 def _recorded(
-    header: SessionHeader, streams: list[Found], lookout: Lookout, settings: ControlSettings
-) -> Iterator[tuple[MarkerSender, Keeper]]:
+    header: SessionHeader,
+    streams: list[ResolvedStream],
+    lookout: StreamResolver,
+    settings: ControlSettings,
+) -> Iterator[tuple[MarkerSender, BuiltinRecorder]]:
     markers = open_markers(header, lookout)
-    keeper = Keeper(settings.out / RECORDING, [*streams, markers.found])
+    keeper = BuiltinRecorder(settings.out / RECORDING, [*streams, markers.found])
     try:
         keeper.confirm(markers)
         yield markers.sender, keeper

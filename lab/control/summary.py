@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.evaluation import scoring
+from ...analysis.decoding import scoring
 from .decoder import Outcome
 from .designs.base import UNDO
 
@@ -39,7 +39,7 @@ class Turn:
 
 
 @dataclass
-class Way:
+class TargetAttempt:
     """The turns towards one target, or those of a session without any."""
 
     target: str | None
@@ -58,7 +58,7 @@ class Way:
         return int(undone)
 
 
-def summarise(ways: Sequence[Way], words: Sequence[str]) -> dict[str, Any]:
+def summarise(ways: Sequence[TargetAttempt], words: Sequence[str]) -> dict[str, Any]:
     """The counts and rates of ``summary.json``."""
     turns = [turn for way in ways for turn in way.turns]
     aimed = [way for way in ways if way.target is not None and way.turns]

@@ -8,11 +8,11 @@ from typing import Any
 from PIL import Image, ImageColor, ImageDraw
 
 from ...paradigms.displays.base import Display
-from ...paradigms.plan import Phase
+from ...paradigms.planning.plan import Phase
 from ...paradigms.scenes import Moment, Placed, Scene, Sprite, Stage
 from ...paradigms.scenes.canvas import Canvas
 from ...paradigms.scenes.maze import Maze
-from .designs.base import Design, State, Step
+from .designs.base import Interface, State, Transition
 from .designs.maze import MazeGame
 from .designs.pointer import CROP, Pointer, Rect
 from .designs.tree import COLUMNS, Tree
@@ -26,10 +26,10 @@ _BAR, _ROWS, _NAME_LENGTH = 0.06, 3, 22
 
 
 @dataclass(frozen=True)
-class Look:
+class ControlFrame:
     """Everything that a frame shows."""
 
-    design: Design[Any, Any]
+    design: Interface[Any, Any]
     state: State[Any]
     target: Any
     words: Sequence[str]
@@ -37,7 +37,7 @@ class Look:
     on_desktop: bool = False
     keyed: bool = False
     prompting: bool = False
-    last: Step[Any] | None = None
+    last: Transition[Any] | None = None
     news: str = ""
     """The word that was decoded last, or why none was."""
     alarm: str = ""
@@ -55,14 +55,14 @@ class _Drawn(Scene):
         return self.paint(stage)
 
 
-def show(display: Display, look: Look, elapsed: float = 0.0) -> float:
+def show(display: Display, look: ControlFrame, elapsed: float = 0.0) -> float:
     """Draw and flip. Returns the time of the flip."""
     scene = _Drawn(paint=lambda stage: frame(stage, look, elapsed))
     display.draw([scene], Moment(Phase(0, "control", None)))
     return display.flip()
 
 
-def frame(stage: Stage, look: Look, elapsed: float = 0.0) -> list[Placed]:
+def frame(stage: Stage, look: ControlFrame, elapsed: float = 0.0) -> list[Placed]:
     """The pictures of one frame, back to front."""
     if look.alarm:
         return [Placed(stage.text(f"Paused. {look.alarm}", 0.045, _TARGET))]
@@ -75,7 +75,7 @@ def frame(stage: Stage, look: Look, elapsed: float = 0.0) -> list[Placed]:
     return [*picture, *_bars(stage, look)]
 
 
-def _bars(stage: Stage, look: Look) -> Iterator[Placed]:
+def _bars(stage: Stage, look: ControlFrame) -> Iterator[Placed]:
     width, edge = stage.size[0] / stage.size[1], 0.5 - _BAR / 2
     panel = _box(stage, (stage.size[0], stage.pixels(_BAR)), _PANEL, 225)
     yield from (Placed(panel, 0, edge), Placed(panel, 0, -edge))
@@ -107,7 +107,7 @@ def _side(rect: Rect, number: int, ways: int) -> str:
     return "keep " + {0: ends[0], ways - 1: ends[1]}.get(number, f"part {number + 1}")
 
 
-def _pointer(stage: Stage, look: Look, design: Pointer) -> Iterator[Placed]:
+def _pointer(stage: Stage, look: ControlFrame, design: Pointer) -> Iterator[Placed]:
     def over(rect: Rect, sprite: Sprite, below: float = 0.0) -> Placed:
         (width, height), (left, top, right, bottom) = stage.size, rect
         x, y = (left + right - width) / 2 / height, (height - top - bottom) / 2 / height
@@ -137,7 +137,7 @@ def _pointer(stage: Stage, look: Look, design: Pointer) -> Iterator[Placed]:
     yield over(rect, _outline(stage, rect.size, _INK, 2))
 
 
-def _tree(stage: Stage, look: Look, design: Tree) -> Iterator[Placed]:
+def _tree(stage: Stage, look: ControlFrame, design: Tree) -> Iterator[Placed]:
     cursor, page = look.state.place, COLUMNS * _ROWS
     entries, pitch = design.listing(cursor.folder), stage.size[0] / stage.size[1] / (COLUMNS + 0.6)
     first = cursor.index // page * page
@@ -160,7 +160,7 @@ def _tree(stage: Stage, look: Look, design: Tree) -> Iterator[Placed]:
         yield Placed(stage.text(text, 0.03, _TARGET if on_the_way else _INK), x, y - 0.068)
 
 
-def _maze(stage: Stage, look: Look, elapsed: float) -> list[Placed]:
+def _maze(stage: Stage, look: ControlFrame, elapsed: float) -> list[Placed]:
     robot, scene = look.state.place, Maze()
     if last := look.last:
         robot, moved = last.before.place, last.before.place != last.after.place

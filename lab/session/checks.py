@@ -7,18 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analysis.reading.channels import some_of
-from ...paradigms.schema import Protocol, Stream
+from ...analysis.io.channels import some_of
+from ...analysis.quality.channels import Fault, channel_quality
+from ...paradigms.schema.protocol import Protocol, Stream
 from ...recorder import lsl
-from ...recorder.discovery import Found, Lookout, Wanted
 from ...recorder.errors import RecorderError
-from ...recorder.flow import is_signal
-from ...recorder.health import off_rate
-from ...recorder.quality import Fault, channel_quality
-from ...recorder.tap import Tap
+from ...recorder.lsl.buffer import Tap
+from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
+from ...recorder.lsl.flow import is_signal
+from ...recorder.recording.health import off_rate
 from ...recorder.xdf import StreamHeader
 from ...recorder.xdf.header import DTYPES
-from ..electrodes import FAULT_WORDS, declared_kinds, electrodes, name_faults, names_and_types
+from ..quality.electrodes import (
+    FAULT_WORDS,
+    declared_kinds,
+    electrodes,
+    name_faults,
+    names_and_types,
+)
 from .state import Check
 
 QUALITY_WINDOW = 2.0
@@ -38,8 +44,8 @@ _FIXES: dict[Fault, str] = {
 class StreamChecks:
     """Finds the session's streams and listens to them, again and again, recording nothing."""
 
-    def __init__(self, lookout: Lookout, protocol: Protocol, names: Sequence[str]) -> None:
-        self.streams: list[Found] = []
+    def __init__(self, lookout: StreamResolver, protocol: Protocol, names: Sequence[str]) -> None:
+        self.streams: list[ResolvedStream] = []
         """Those that were chosen in the latest round."""
         self.headers: list[StreamHeader] = []
         """The whole headers of the signals among them."""
@@ -71,14 +77,14 @@ class StreamChecks:
     def _seen(self) -> str:
         return ", ".join(map(str, self._lookout.streams()))
 
-    def _choose(self) -> list[Found]:
+    def _choose(self) -> list[ResolvedStream]:
         """The streams named, and one for each of the protocol's that they do not cover."""
-        chosen = self._lookout.find([Wanted(name) for name in self._names], 0)
+        chosen = self._lookout.find([StreamQuery(name) for name in self._names], 0)
         wanted = [_wanted(stream) for stream in self._protocol.streams]
         wanted = [want for want in wanted if not any(want.matches(f.header) for f in chosen)]
         return chosen + self._lookout.find(wanted, 0)
 
-    def _listen(self, signals: Sequence[Found]) -> None:
+    def _listen(self, signals: Sequence[ResolvedStream]) -> None:
         by_uid = {found.header.uid: found for found in signals}
         for uid in [uid for uid, tap in self._taps.items() if uid not in by_uid or tap.lost]:
             self._taps.pop(uid).close()
@@ -87,8 +93,8 @@ class StreamChecks:
                 self._taps[uid] = Tap(found, QUALITY_WINDOW)
 
 
-def _wanted(stream: Stream) -> Wanted:
-    return Wanted(stream.name, stream.type)
+def _wanted(stream: Stream) -> StreamQuery:
+    return StreamQuery(stream.name, stream.type)
 
 
 def _of_signal(
@@ -182,7 +188,7 @@ def bytes_per_second(header: StreamHeader) -> float:
     return header.rate * (9 + header.channel_count * DTYPES[header.format].itemsize)
 
 
-def disk_check(study: Path, streams: Sequence[Found], seconds: float) -> Check:
+def disk_check(study: Path, streams: Sequence[ResolvedStream], seconds: float) -> Check:
     """Whether the planned length fits, with room for pauses and repeats."""
     need = sum(bytes_per_second(f.header) for f in streams) * seconds * SPARE_TIME + SPARE_BYTES
     free = shutil.disk_usage(study).free

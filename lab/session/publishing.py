@@ -14,15 +14,15 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ..errors import LabError
-from .desk import Desk
-from .link import FOLDER, Card, Reply, Request
+from .controller import SessionController
+from .ipc import FOLDER, ConnectionFile, SessionReply, SessionRequest
 
 _KEEP_CARDS = 30 * 86_400
 _MAX_REQUEST = 65_536
 
 
 @contextmanager
-def published(desk: Desk, study: Path) -> Iterator[None]:
+def published(desk: SessionController, study: Path) -> Iterator[None]:
     """Let other programs of this user find the session, and leave its last state behind."""
     token = secrets.token_hex(16)
 
@@ -31,7 +31,7 @@ def published(desk: Desk, study: Path) -> Iterator[None]:
 
         def handle(self) -> None:
             with suppress(OSError, ValidationError):
-                request = Request.model_validate_json(self.rfile.readline(_MAX_REQUEST))
+                request = SessionRequest.model_validate_json(self.rfile.readline(_MAX_REQUEST))
                 if hmac.compare_digest(request.token.encode(), token.encode()):
                     self.wfile.write(_answer(desk, request).model_dump_json().encode() + b"\n")
 
@@ -41,7 +41,7 @@ def published(desk: Desk, study: Path) -> Iterator[None]:
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
         server.daemon_threads = True
         host, port = socket.gethostname(), server.server_address[1]
-        card = Card(host=host, pid=os.getpid(), port=port, token=token, state=desk.state)
+        card = ConnectionFile(host=host, pid=os.getpid(), port=port, token=token, state=desk.state)
         card.save(path)
         threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
         try:
@@ -52,13 +52,13 @@ def published(desk: Desk, study: Path) -> Iterator[None]:
             server.shutdown()
 
 
-def _answer(desk: Desk, request: Request) -> Reply:
+def _answer(desk: SessionController, request: SessionRequest) -> SessionReply:
     try:
         if request.command:
             desk.send(request.command)
     except LabError as refusal:
-        return Reply(refusal=str(refusal))
-    return Reply(state=desk.look(watching=request.watching))
+        return SessionReply(refusal=str(refusal))
+    return SessionReply(state=desk.look(watching=request.watching))
 
 
 def _remove_old(folder: Path) -> None:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from ...recorder.bids_path import SessionPath
-from ...recorder.remote import Address
-from ..presentation import Presentation
+from ...recorder.labrecorder.remote import Address
+from ..hardware.outputs import Presentation
 
 
 @dataclass(frozen=True)
-class External:
+class LabRecorderSettings:
     """Recording is left to LabRecorder."""
 
     remote: Address | None = None
@@ -16,7 +16,7 @@ class External:
 
 
 @dataclass(frozen=True)
-class Start:
+class StartCondition:
     """When the trials may begin."""
 
     wait: float = 8.0
@@ -41,8 +41,8 @@ class SessionSettings:
     runs: tuple[int, ...] = ()
     """The protocol's runs to play; by default, all."""
     resume: bool = False
-    start: Start = Start()
-    external: External | None = None
+    start: StartCondition = StartCondition()
+    external: LabRecorderSettings | None = None
 
     @property
     def simulated(self) -> bool:

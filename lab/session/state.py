@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...recorder.health import Alarm
-from ...recorder.status import StreamStatus
-from ..verdict.summary import Verdict
+from ...recorder.recording.health import Alarm
+from ...recorder.recording.status import StreamStatus
+from ..quality.verdict import Verdict
 
 MAX_TEXT = 2000
 
@@ -45,7 +45,7 @@ class Check(BaseModel):
         return self.level != "ok" and not self.overridden
 
 
-class Showing(BaseModel):
+class CurrentPhase(BaseModel):
     """The phase on the participant's screen."""
 
     step: int
@@ -96,7 +96,7 @@ class SessionState(BaseModel):
     alarms: list[Alarm] = []
     paused_by: str | None = None
     """operator or alarm. Instructions and breaks run on, so the stage may follow later."""
-    showing: Showing | None = None
+    showing: CurrentPhase | None = None
     trials: int
     trials_done: int
     seconds_left: float

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ...paradigms.dice import Dice
-from ...paradigms.plan import Phase
-from ...paradigms.supervisor import Supervisor
+from ...paradigms.planning.plan import Phase
+from ...paradigms.planning.seeded_random import SeededRandom
+from ...paradigms.presentation.supervisor import Supervisor
 
 RIGHT_ANSWERS = 0.9
 EXTENDED_PHASES = 0.25
@@ -14,7 +14,7 @@ class SimulatedKeys(Supervisor):
     """Presses a key, after a human's delay, in the phases that listen for one."""
 
     def __init__(self, seed: int) -> None:
-        self._dice = Dice(seed, "keys")
+        self._dice = SeededRandom(seed, "keys")
         self._press: tuple[float, str] | None = None
 
     def phase_started(self, phase: Phase, onset: float) -> None:

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...paradigms import markers
-from ...paradigms.loading import ProtocolFile
-from ...paradigms.schema import Protocol
+from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.schema.protocol import Protocol
 from ...recorder import lsl
-from ...recorder.child import start_child
-from ...recorder.discovery import Lookout
+from ...recorder.child_process import start_child
+from ...recorder.lsl.discovery import StreamResolver
 from ..errors import LabError
 
 # Samples leave this long after their time, as from a real amplifier, so markers arrive first.
@@ -30,7 +30,7 @@ class LiveAmplifier:
     def __init__(self, protocol: Protocol, *, seed: int, effect: float) -> None:
         from .participant import SimulatedParticipant
 
-        self._lookout = Lookout()
+        self._lookout = StreamResolver()
         self._inlets: dict[str, Any] = {}
         self._participant = SimulatedParticipant(protocol, seed=seed, effect=effect, start=0.0)
         self.headers = [amplifier.header() for amplifier in self._participant.amplifiers]

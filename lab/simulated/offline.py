@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...paradigms.clocks import VirtualClock
 from ...paradigms.displays import VirtualDisplay
-from ...paradigms.loading import ProtocolFile
+from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import SessionHeader
-from ...paradigms.marking import MarkerSender
-from ...paradigms.plan import make_plan
-from ...paradigms.runner import Outputs, Runner
+from ...paradigms.planning.plan import make_plan
+from ...paradigms.presentation.clocks import VirtualClock
+from ...paradigms.presentation.marker_sender import MarkerSender
+from ...paradigms.presentation.runner import Outputs, Runner
 from ...recorder.xdf import XdfWriter
-from ..session_header import describe_session, marker_stream
-from ..terminal import progress_bar
+from ..session.header import describe_session, marker_stream
+from ..terminal.output import progress_bar
 from .keys import SimulatedKeys
 from .participant import SimulatedParticipant
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...paradigms.markers import Marker
-from ...paradigms.schema import Protocol, Stream
+from ...paradigms.schema.protocol import Protocol, Stream
 from ...recorder.simulation import Action, Montage, SimulatedAmplifier
 from ..errors import LabError
 

@@ -10,7 +10,8 @@ from weakref import WeakKeyDictionary
 
 from PIL import Image
 
-from ..clocks import Clock
+from ..errors import DisplayError
+from ..presentation.clocks import Clock
 from ..scenes import Moment, Placed, Scene, Sprite, Stage
 
 Texture = TypeVar("Texture")
@@ -133,3 +134,12 @@ class SpriteDisplay(Display, Generic[Texture]):
         if turns not in textures:
             textures[turns] = self._upload(placed.sprite.image, turns)
         return textures[turns]
+
+
+def require_screen(number: int, count: int) -> None:
+    """Refuse a screen that is not there; the libraries would quietly use the first."""
+    if not 0 <= number < count:
+        raise DisplayError(
+            f"There is no screen {number}: this computer has {count}, numbered from 0. Connect "
+            "the monitor and extend the desktop to it, or change --screen."
+        )

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..clocks import Clock
 from ..errors import DisplayError
-from ..schema import Screen
+from ..presentation.clocks import Clock
+from ..schema.protocol import Screen
 from .base import SpriteDisplay, Window
 
 DISPLAYS = ("psychopy", "pygame", "offscreen")
@@ -45,12 +45,3 @@ def open_display(
     from .pygame_window import PygameDisplay
 
     return PygameDisplay(window, look, folder, clock, offscreen=name == "offscreen")
-
-
-def require_screen(number: int, count: int) -> None:
-    """Refuse a screen that is not there; the libraries would quietly use the first."""
-    if not 0 <= number < count:
-        raise DisplayError(
-            f"There is no screen {number}: this computer has {count}, numbered from 0. Connect "
-            "the monitor and extend the desktop to it, or change --screen."
-        )

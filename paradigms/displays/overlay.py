@@ -8,9 +8,9 @@ from pathlib import Path
 import pygame
 from pygame._sdl2 import video
 
-from ..clocks import Clock
 from ..errors import DisplayError
-from ..schema import Screen
+from ..presentation.clocks import Clock
+from ..schema.protocol import Screen
 from .base import Window
 from .pygame_window import PygameDisplay
 

@@ -6,13 +6,12 @@ from typing import Any
 
 from PIL import Image, ImageColor
 
-from ..clocks import Clock
 from ..errors import DisplayError
-from ..keys import ESCAPE, standard_key
+from ..presentation.clocks import Clock
 from ..scenes import Stage
-from ..schema import Screen
-from .base import SpriteDisplay, Window
-from .opening import require_screen
+from ..schema.keys import ESCAPE, standard_key
+from ..schema.protocol import Screen
+from .base import SpriteDisplay, Window, require_screen
 
 
 class PsychoPyDisplay(SpriteDisplay[Any]):

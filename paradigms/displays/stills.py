@@ -4,9 +4,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from ..clocks import VirtualClock
+from ..presentation.clocks import VirtualClock
 from ..scenes import Moment, phase_scenes
-from ..schema import Screen
+from ..schema.protocol import Screen
 from .base import Window
 from .opening import open_display
 

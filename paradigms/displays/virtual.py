@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..clocks import Clock
+from ..presentation.clocks import Clock
 from ..scenes import Moment, Scene
 from .base import Display
 

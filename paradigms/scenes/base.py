@@ -4,8 +4,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..plan import Phase
-from ..settings import Settings
+from ..planning.plan import Phase
+from ..schema.base import Settings
 from .stage import Placed, Stage
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from PIL import Image, ImageDraw, ImageOps
 from pydantic import Field
 
-from ..settings import Color, Text
-from ..shipped import find_file
+from ..loading.shipped import find_file
+from ..schema.base import Color, Text
 from .base import Moment, Scene
 from .canvas import Canvas
 from .stage import Placed, Stage

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from PIL import Image
 
-from ..quantities import Duration
-from ..settings import Text
+from ..schema.base import Text
+from ..schema.quantities import Duration
 from .base import Moment, Scene
 from .canvas import Canvas
 from .stage import Placed, Stage

@@ -3,10 +3,10 @@
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from ..errors import suggest
-from ..plan import Phase
-from ..schema import Screen
-from ..schema_phases import Layer
+from ...common.problems import suggest
+from ..planning.plan import Phase
+from ..schema.phases import Layer
+from ..schema.protocol import Screen
 from .base import Scene
 from .basic import Arrow, Blank, Cross, Picture, Rating, Words
 from .clock import AnalogueClock

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from ..schema import Screen
-from ..shipped import find_file
+from ..loading.shipped import find_file
+from ..schema.protocol import Screen
 from .fonts import Fonts
 from .lettering import render_text
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..clocks import Clock
 from ..errors import DisplayError
-from ..schema_phases import Sound
+from ..presentation.clocks import Clock
+from ..schema.phases import Sound
 
 BUFFER = 0.1
 """Seconds of sound that the device holds, enough to outlast a busy moment of the runner."""

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..schema_phases import Sound
-from ..shipped import find_file
+from ..loading.shipped import find_file
+from ..schema.phases import Sound
 
 Wave = NDArray[np.float32]
 TONE_SECONDS = 0.1

@@ -14,7 +14,7 @@ from . import chunks
 from .chunks import CutShortError, DamageError, Tag, decode_length
 from .header import DTYPES, MAX_XML_BYTES, StreamHeader, parse_xml
 from .samples import NumberRows, decode_texts, fill_stamps
-from .stream import Block, XdfStream
+from .stream import SampleBlock, XdfStream
 
 MAX_STREAMS = 10_000
 MAX_TEXT_CHUNK = 256_000_000
@@ -62,7 +62,7 @@ class _Growing:
     offsets: list[tuple[float, float]] = field(default_factory=list)
 
     def add(self, stamps: NDArray[np.float64], position: int, size: int) -> None:
-        self.stream.blocks.append(Block(len(self.stamps), len(stamps), position, size))
+        self.stream.blocks.append(SampleBlock(len(self.stamps), len(stamps), position, size))
         self.stamps.frombytes(stamps.tobytes())
 
 

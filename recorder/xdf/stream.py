@@ -12,7 +12,7 @@ from .header import DTYPES, StreamHeader
 from .samples import NumberRows
 
 
-class Block(NamedTuple):
+class SampleBlock(NamedTuple):
     """A run of whole samples in the file."""
 
     first: int
@@ -36,7 +36,7 @@ class XdfStream:
     texts: list[list[str]] = field(default_factory=list, repr=False)
     """The samples of a string stream."""
     footer_count: int | None = None
-    blocks: list[Block] = field(default_factory=list, repr=False)
+    blocks: list[SampleBlock] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
         return len(self.stamps)

@@ -10,8 +10,8 @@ from unspoken import analysis, paradigms, recorder
 from unspoken.lab.cli import COMMANDS, build_parser
 
 from support.cli import unspoken
+from support.paths import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))

@@ -4,16 +4,15 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from unspoken.lab.cli import build_parser
 
 from support.cli import unspoken
+from support.paths import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
-PACKAGES = ("analysis", "assets", "lab", "paradigms", "protocols", "recorder")
+PACKAGES = ("analysis", "assets", "common", "lab", "paradigms", "protocols", "recorder")
 
 
 def python(*arguments, cwd=ROOT):

@@ -1,15 +1,13 @@
 import shutil
-from pathlib import Path
 
 import pytest
 
 from unspoken.analysis import make_epochs
 from unspoken.lab.errors import LabError
-from unspoken.lab.screen_delay import FILE_NAME, ScreenDelay
+from unspoken.lab.hardware.screen_delay import FILE_NAME, ScreenDelay
 
 from support.cli import unspoken
-
-FORMATS = Path(__file__).parents[1] / "formats"
+from support.paths import FORMATS
 
 
 def test_a_protocol_of_version_1_keeps_its_plan():

@@ -2,11 +2,11 @@
 
 import math
 
-from unspoken.paradigms.clocks import VirtualClock
 from unspoken.paradigms.displays import VirtualDisplay
 from unspoken.paradigms.markers import Marker
-from unspoken.paradigms.marking import MarkerSender
-from unspoken.paradigms.runner import Outputs, Runner
+from unspoken.paradigms.presentation.clocks import VirtualClock
+from unspoken.paradigms.presentation.marker_sender import MarkerSender
+from unspoken.paradigms.presentation.runner import Outputs, Runner
 
 
 class ScriptedDisplay(VirtualDisplay):

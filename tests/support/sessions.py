@@ -3,7 +3,7 @@
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
-from unspoken.lab.session.link import find_sessions
+from unspoken.lab.session.ipc import find_sessions
 from unspoken.paradigms.markers import Marker
 
 from .cli import started, wait_until

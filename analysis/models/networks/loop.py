@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ....paradigms.quantities import spell_duration
-from ...progress import progress
+from ....common.progress import progress
+from ....paradigms.schema.quantities import spell_duration
 
 log = logging.getLogger("unspoken")
 CHECKPOINT_SECONDS = 30.0

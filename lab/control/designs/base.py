@@ -25,7 +25,7 @@ class State(Generic[Place]):
 
 
 @dataclass(frozen=True)
-class Step(Generic[Place]):
+class Transition(Generic[Place]):
     """What one choice does."""
 
     before: State[Place]
@@ -36,7 +36,7 @@ class Step(Generic[Place]):
     """Whether it opens something, which no undo closes."""
 
 
-class Design(ABC, Generic[Place, Target]):
+class Interface(ABC, Generic[Place, Target]):
     """An entry of a menu names another menu or an action. Each action leads to the first menu."""
 
     name: str
@@ -63,7 +63,7 @@ class Design(ABC, Generic[Place, Target]):
         """A random target."""
 
     @abstractmethod
-    def hits(self, step: Step[Place], target: Target) -> bool:
+    def hits(self, step: Transition[Place], target: Target) -> bool:
         """Whether the step reaches the target."""
 
     @abstractmethod
@@ -74,19 +74,19 @@ class Design(ABC, Generic[Place, Target]):
     def _direct(self, place: Place, target: Target) -> float:
         """The fewest choices from the first menu to the target, without an undo."""
 
-    def step(self, state: State[Place], choice: int) -> Step[Place]:
+    def step(self, state: State[Place], choice: int) -> Transition[Place]:
         """Carry out a choice."""
         entries = self.menus[state.menu]
         if choice >= len(entries):
-            return Step(state, state, "")
+            return Transition(state, state, "")
         if (action := entries[choice]) in self.menus:
-            return Step(state, replace(state, menu=action), action)
+            return Transition(state, replace(state, menu=action), action)
         if action == UNDO:
             place = state.history[-1][1] if state.history else state.place
-            return Step(state, State(self.home, place, state.history[:-1]), action)
+            return Transition(state, State(self.home, place, state.history[:-1]), action)
         place, opens = self._act(state.place, action)
         history = (*state.history, (action, state.place))
-        return Step(state, State(self.home, place, history), action, opens)
+        return Transition(state, State(self.home, place, history), action, opens)
 
     def distance(self, state: State[Place], target: Target) -> float:
         """The fewest choices to the target that open nothing else."""

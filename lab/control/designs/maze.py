@@ -7,7 +7,7 @@ import numpy as np
 
 from ....paradigms.scenes.maze.level import COMMANDS
 from ...errors import LabError
-from .base import Design, State, Step
+from .base import Interface, State, Transition
 
 _EACH = 5
 
@@ -30,7 +30,7 @@ class Robot:
     done: int = 0
 
 
-class MazeGame(Design[Robot, Level]):
+class MazeGame(Interface[Robot, Level]):
     """Words that are commands mean themselves; others stand for LEFT, RIGHT, UP and on."""
 
     name = "maze"
@@ -62,7 +62,7 @@ class MazeGame(Design[Robot, Level]):
     def draw_target(self, rng: np.random.Generator) -> Level:
         return Level(tuple(rng.permutation(self._commands * _EACH).tolist()))
 
-    def hits(self, step: Step[Robot], target: Level) -> bool:
+    def hits(self, step: Transition[Robot], target: Level) -> bool:
         return step.after.place.done == len(target.series)
 
     def _act(self, place: Robot, action: str) -> tuple[Robot, bool]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....paradigms.errors import suggest
+from ....common.problems import suggest
 from ...errors import LabError
-from .base import UNDO, Design, State, Step
+from .base import UNDO, Interface, State, Transition
 
 CROP, CLICK, RESET = "crop", "double-click", "reset"
 ICONS = (
@@ -75,7 +75,7 @@ class Icon:
         return self.name
 
 
-class Pointer(Design[Rect, Icon]):
+class Pointer(Interface[Rect, Icon]):
     """Singh and Gumaste's first design. A reset and a double-click can be undone like a crop.
 
     There, 'switch' itself double-clicks, so every undo would open something. Here it asks first.
@@ -119,7 +119,7 @@ class Pointer(Design[Rect, Icon]):
     def draw_target(self, rng: np.random.Generator) -> Icon:
         return self.icons[rng.integers(len(self.icons))]
 
-    def hits(self, step: Step[Rect], target: Icon) -> bool:
+    def hits(self, step: Transition[Rect], target: Icon) -> bool:
         return step.opens and target.area.holds(*step.before.place.centre)
 
     def _act(self, place: Rect, action: str) -> tuple[Rect, bool]:

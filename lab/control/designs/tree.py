@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....paradigms.errors import suggest
+from ....common.problems import suggest
 from ...errors import LabError
-from .base import UNDO, Design, State, Step
+from .base import UNDO, Interface, State, Transition
 
 ENTER, RIGHT, DOWN, UP = "enter", "right", "down", "up"
 COLUMNS = 3
@@ -46,7 +46,7 @@ class Cursor:
     index: int = 0
 
 
-class Tree(Design[Cursor, PurePosixPath]):
+class Tree(Interface[Cursor, PurePosixPath]):
     """Singh and Gumaste's second design, with their states A to D."""
 
     name = "tree"
@@ -88,7 +88,7 @@ class Tree(Design[Cursor, PurePosixPath]):
                 break
         return PurePosixPath(*path)
 
-    def hits(self, step: Step[Cursor], target: PurePosixPath) -> bool:
+    def hits(self, step: Transition[Cursor], target: PurePosixPath) -> bool:
         return step.action == ENTER and self.selected(step.before.place) == target
 
     def _act(self, place: Cursor, action: str) -> tuple[Cursor, bool]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from PIL import Image
 
-from ...dice import Dice
+from ...planning.seeded_random import SeededRandom
 from ..canvas import Canvas
 
 WATER_PERIOD = 6
@@ -38,7 +38,7 @@ THEMES = (
 
 def water(theme: Theme, unit: int, screen: tuple[int, int]) -> Image.Image:
     """Water with lily pads, one period larger than the screen so that it can scroll."""
-    canvas, dice = Canvas(WATER_PERIOD, WATER_PERIOD, unit), Dice(0, theme.water)
+    canvas, dice = Canvas(WATER_PERIOD, WATER_PERIOD, unit), SeededRandom(0, theme.water)
     canvas.box((0, 0), WATER_PERIOD + 1, WATER_PERIOD + 1, theme.water)
     spots = dice.shuffled([(x - 2.5, y - 2.5) for x in range(6) for y in range(6)])
     for x, y in spots[:12]:

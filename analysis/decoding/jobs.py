@@ -1,0 +1,95 @@
+"""Units of work. Each is pure and picklable, and gives a small result that JSON can hold."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from importlib.metadata import version
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from ...common.progress import progress
+from ..models.pipelines import Spec, fit_steps, learners, predict_steps
+from .scoring import class_counts
+from .splits import Indices
+
+Result = dict[str, Any]
+
+
+def one_thread() -> Any:
+    """On matrices this small threads cost more than they save, and they change the last digits."""
+    return threadpool_limits(1, user_api="blas")
+
+
+def digest(*values: object) -> str:
+    """The SHA-256 of arrays, of plain values, and of tuples of them."""
+    total = hashlib.sha256()
+    for value in values:
+        if isinstance(value, np.ndarray):
+            total.update(f"{value.dtype}{value.shape}".encode())
+            total.update(np.ascontiguousarray(value).data)
+        else:
+            total.update((digest(*value) if isinstance(value, tuple) else repr(value)).encode())
+    return total.hexdigest()
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some fitting and predicting. Equal keys give equal results."""
+
+    spec: Spec
+    features: NDArray
+    """From :meth:`Spec.features`. Jobs of one task and pipeline share this array."""
+    labels: Indices
+
+    def key(self) -> str:
+        """A hash of everything that the result depends on."""
+        content = (getattr(self, field.name) for field in fields(self))
+        return digest(type(self).__name__, version("unspoken"), *content)
+
+    def run(self, checkpoints: Path | None = None) -> Result:
+        """Do the work. A network keeps its unfinished training in the folder ``checkpoints``."""
+        with one_thread():
+            return self._run(learners(self.spec.make(checkpoints)))
+
+    def _run(self, steps: list[Any]) -> Result:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Fold(Job):
+    """Fit on ``train`` and predict ``test``, with the true labels and each row of ``shuffles``."""
+
+    train: Indices
+    test: Indices
+    shuffles: NDArray[np.int16] | None = None
+
+    def _run(self, steps: list[Any]) -> Result:
+        seen, unseen = self.features[self.train], self.features[self.test]
+        blind = list(takewhile(lambda step: not step.uses_labels, steps))
+        for step in blind:
+            seen, unseen = step.fit_transform(seen), step.transform(unseen)
+
+        def predict(labels: NDArray) -> NDArray:
+            return _fit_and_predict(steps[len(blind) :], seen, labels[self.train], unseen)
+
+        result = {"predicted": predict(self.labels).tolist()}
+        if self.shuffles is not None:
+            guesses = [predict(labels) for labels in progress(self.shuffles, "Permutations")]
+            truths = self.shuffles[:, self.test]
+            hits = class_counts(truths, truths == guesses, int(self.labels.max()) + 1)
+            result["shuffled_hits"] = hits.tolist()
+        return result
+
+
+def _fit_and_predict(
+    steps: Sequence[Any], seen: NDArray, labels: NDArray, unseen: NDArray
+) -> NDArray:
+    if (labels == labels[0]).all():  # a shuffle of whole blocks can leave one class
+        return np.full(len(unseen), labels[0])
+    fit_steps(steps, seen, labels)
+    return predict_steps(steps, unseen)

@@ -1,0 +1,101 @@
+"""The content of ``results.json``, and the descriptions of the models beside it."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any
+
+from ...common.progress import progress
+from ..epoching.provenance import Provenance
+from ..errors import AnalysisError
+from ..models.pipelines import settings_of
+from ..models.saved import Description
+from .comparison import compare_pipelines
+from .controls import run_controls
+from .difference_map import difference_map
+from .jobs import digest
+from .plan import DecodingPlan, DecodingRequest
+from .source import Source
+from .tasks import Task
+from .validation import Row, Validation
+
+log = logging.getLogger("unspoken")
+RESULTS_FORMAT = 1
+_LIBRARIES = ("unspoken", "mne", "numpy", "scipy", "scikit-learn")
+
+
+def plan_notes(plan: DecodingPlan) -> list[str]:
+    """What the user should know about the tasks and pipelines, each said once."""
+    notes = (note for one in plan.flat for note in (*one.task.notes, *one.spec.notices()))
+    return list(dict.fromkeys(notes))
+
+
+def assemble(
+    source: Source, plan: DecodingPlan, request: DecodingRequest, rows: Sequence[Row]
+) -> dict[str, Any]:
+    """The rows, with everything that stands beside them. The controls and maps are run here."""
+    controls, maps, notes = [], [], plan_notes(plan)
+    for validations in progress(plan.validations.values(), "Controls"):
+        task = _over_all_windows([validation.task for validation in validations])
+        if request.controls:
+            controls += run_controls(task, source.recut(task.epochs), request.seed)
+        if task.analysis.difference_map:
+            try:
+                maps.append(difference_map(task, task.analysis.difference_map, request.seed))
+            except AnalysisError as error:
+                notes.append(f"{task.analysis.title}: {error}")
+                log.warning("%s", notes[-1])
+    return {
+        "format": RESULTS_FORMAT,
+        "results": list(rows),
+        "controls": controls,
+        "comparisons": compare_pipelines(rows),
+        "difference_maps": maps,
+        "skipped": [{"analysis": name, "reason": why} for name, why in plan.skipped.items()],
+        "notes": notes,
+        "models": [],
+        "files": Provenance.of(source.epochs).files,
+        "epochs_sha256": digest(source.epochs.get_data(copy=False)),
+        **origin(source, request.seed),
+    }
+
+
+def origin(source: Source, seed: int) -> dict[str, Any]:
+    """Where results and models came from, and what it takes to repeat them."""
+    libraries = (*_LIBRARIES, *["torch"] * bool(find_spec("torch")))
+    return {
+        "simulated": Provenance.of(source.epochs).simulated,
+        "inputs": source.inputs(),
+        "seed": seed,
+        "versions": {name: version(name) for name in libraries},
+    }
+
+
+def _over_all_windows(tasks: Sequence[Task]) -> Task:
+    spans = [range(len(task.epochs.times))[task.samples] for task in tasks]
+    return replace(tasks[0], samples=slice(min(s.start for s in spans), max(s.stop for s in spans)))
+
+
+def describe(validation: Validation, results: dict[str, Any]) -> Description:
+    """What is saved with the validation's model. ``results`` has the keys of :func:`origin`."""
+    task, spec = validation.task, validation.spec
+    provenance = Provenance.of(task.epochs)
+    recipe = provenance.recipe
+    return Description.model_validate(
+        {
+            "task": task.name,
+            "pipeline": spec.name,
+            "settings": settings_of(spec.make()),
+            "classes": task.classes,
+            "channels": task.channels,
+            "sfreq": task.sfreq,
+            "recorded_rates": provenance.rates,
+            "tmin": task.times[0],
+            "samples": len(task.times),
+            "analysis": task.analysis,
+            "recipe": recipe and recipe.model_copy(update={"analyses": ()}),
+            **{key: results[key] for key in ("simulated", "seed", "inputs", "versions")},
+        }
+    )

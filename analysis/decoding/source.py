@@ -1,0 +1,118 @@
+"""What ``train`` works on: epochs, and the recordings behind them where those were given."""
+
+import hashlib
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ...paradigms.schema.analyses import Analysis
+from ...paradigms.schema.epochs import EpochRule, Preprocessing
+from ..epoching.build import Paths, distinct_paths, make_epochs
+from ..epoching.provenance import Provenance
+from ..epoching.recipe import ALL, Recipe
+from ..epoching.storage import is_epochs_file, load_epochs
+from ..errors import AnalysisError
+from .controls import Recut
+
+Data = mne.BaseEpochs | Paths
+_LOWEST_RECUT_RATE = 256.0
+
+
+class Source:
+    """Epochs as they were given, read from ``-epo.fif`` files, or cut with ``epoching``.
+
+    ``epoching`` holds keywords of ``make_epochs``. Of ready epochs, it may only set analyses.
+    """
+
+    def __init__(self, data: Data, epoching: Mapping[str, Any] | None = None) -> None:
+        self.epoching = dict(epoching or {})
+        self.paths = [] if isinstance(data, mne.BaseEpochs) else distinct_paths(data)
+        ready = [is_epochs_file(path) for path in self.paths]
+        self.has_recordings = bool(ready) and not any(ready)
+        recipe = self.epoching.get("recipe")
+        if isinstance(recipe, str | Path):
+            recipe = self.epoching["recipe"] = Recipe.load(recipe)
+        if not self.has_recordings and (set(self.epoching) - {"recipe"} or not all(ready)):
+            raise AnalysisError(
+                "-epo.fif files are already cut. Give them alone and without epoch options, or "
+                "give only recordings."
+            )
+        self.epochs = self._read() if self.paths else _loaded(data)
+        self._recipe = Provenance.of(self.epochs).recipe or Recipe()
+        self.analyses: Sequence[Analysis] = (recipe and recipe.analyses) or self._recipe.analyses
+        """What the recipe or the protocol declares."""
+        self._named: dict[tuple[str, ...], mne.BaseEpochs] = {}
+        self._recuts: dict[str, mne.BaseEpochs] = {}
+
+    def epochs_for(self, analysis: Analysis) -> mne.BaseEpochs:
+        """The epochs; cut anew if the analysis names some that have another window."""
+        names = analysis.epochs
+        if (
+            not self.has_recordings
+            or "names" in self.epoching
+            or {*names} <= {*self._recipe.epochs}
+        ):
+            return self.epochs
+        if names not in self._named:
+            self._named[names] = make_epochs(self.paths, names=names, **self.epoching)
+        return self._named[names]
+
+    def recut(self, epochs: mne.BaseEpochs) -> Recut | None:
+        """What cuts the recordings behind these epochs again, if there are any."""
+        recipe = Provenance.of(epochs).recipe
+        return partial(self._recut, recipe) if self.has_recordings and recipe else None
+
+    def inputs(self) -> list[dict[str, str]]:
+        """The name and SHA-256 of each file."""
+        return [{"file": path.name, "sha256": file_hash(path)} for path in self.paths]
+
+    def _read(self) -> mne.BaseEpochs:
+        if self.has_recordings:
+            return make_epochs(self.paths, **{"names": [ALL], **self.epoching})
+        return load_epochs(self.paths)
+
+    def _recut(self, recipe: Recipe, rules: Mapping[str, EpochRule]) -> mne.BaseEpochs:
+        # Files of different rates still need a common one.
+        rate = recipe.preprocessing and recipe.preprocessing.resample
+        steps = Preprocessing(resample=max(rate, _LOWEST_RECUT_RATE) if rate else None)
+        recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
+        if (key := repr(recipe)) not in self._recuts:
+            with _no_notes():
+                events = self.epoching.get("events")
+                self._recuts[key] = make_epochs(
+                    self.paths, recipe=recipe, events=events, names=[ALL]
+                )
+        return self._recuts[key]
+
+
+def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    return epochs if epochs.preload else epochs.copy().load_data()
+
+
+def file_hash(path: Path) -> str:
+    """The SHA-256 of a file, or of the files in a recording that is a folder."""
+    total = hashlib.sha256()
+    for part in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
+        with part.open("rb") as file:
+            while chunk := file.read(1 << 20):
+                total.update(chunk)
+    return total.hexdigest()
+
+
+@contextmanager
+def _no_notes() -> Iterator[None]:
+    """The first cut has said all that there is to say about the recordings."""
+
+    def refuse(record: logging.LogRecord) -> bool:
+        return False
+
+    logging.getLogger("unspoken").addFilter(refuse)
+    try:
+        yield
+    finally:
+        logging.getLogger("unspoken").removeFilter(refuse)

@@ -1,0 +1,1 @@
+"""Signal quality, judged the same way live and offline."""

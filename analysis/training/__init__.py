@@ -1,1 +1,0 @@
-"""From recordings or epochs to results, saved models and their predictions."""

@@ -1,0 +1,79 @@
+"""Where a session is in its plan, and a picture of that moment."""
+
+import io
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...paradigms.displays.stills import Stills
+from ...paradigms.planning.plan import Phase, make_plan
+from ...paradigms.scenes import Moment, phase_scenes
+from ...paradigms.schema.protocol import Protocol
+from ..session.state import SessionState
+from .feeds import ReceivedMarker
+
+SIZE = (640, 360)
+_BREAKS_OFF = ("pause", "abort", "end")
+
+
+@dataclass
+class StartedPhase:
+    """A phase that has begun. Times are on LSL's clock."""
+
+    phase: Phase
+    onset: float
+    end: float | None = None
+    extended: bool = False
+
+
+class PlanTracker:
+    """The session's plan, made again here, and the phases that its markers have announced."""
+
+    def __init__(self, protocol: Protocol, state: SessionState) -> None:
+        self.protocol = protocol
+        plan = make_plan(protocol, state.seed, subject=state.subject, runs=state.runs)
+        self.steps = {phase.step: phase for phase in plan.phases}
+        self.takes_keys = any(p.until or p.listen or p.extend for p in plan.phases)
+        self.shown: list[StartedPhase] = []
+        """The last few, in order."""
+        self.heard = 0
+        """The number of the last marker that was taken in."""
+        self._folder = Path(state.protocol_path).parent
+        self._stills: Stills | None = None
+
+    def hear(self, heard: ReceivedMarker) -> None:
+        """Take in the next marker."""
+        marker, self.heard = heard.marker, heard.number
+        if marker.kind is None:
+            self.begin(marker.number("step") or 0, heard.at)
+        elif self.shown and marker.kind == "extend":
+            self.shown[-1].extended = True
+        elif self.shown and marker.kind in _BREAKS_OFF and self.shown[-1].end is None:
+            self.shown[-1].end = heard.at
+
+    def begin(self, step: int, onset: float) -> None:
+        """Note an onset, unless it is known. The state and the markers both tell of each."""
+        last = self.shown[-1] if self.shown else None
+        if last and (onset < last.onset or (step == last.phase.step and onset < last.onset + 0.05)):
+            return
+        if last and last.end is None:
+            last.end = onset
+        if step in self.steps:
+            self.shown = [*self.shown[-30:], StartedPhase(self.steps[step], onset)]
+
+    def moves(self, phase: Phase) -> bool:
+        """Whether the picture changes within the phase."""
+        return any(scene.animated for scene in phase_scenes(phase, self.protocol.screen))
+
+    def picture(self, now: float, *, paused: bool) -> bytes:
+        """What the participant sees, as a JPEG. Call it from one thread only."""
+        look, last = self.protocol.screen, self.shown[-1] if self.shown else None
+        if last and not paused and last.end is None:
+            upcoming = self.steps.get(last.phase.step + 1)
+            moment = Moment(last.phase, max(0.0, now - last.onset), last.extended, upcoming)
+        else:
+            notice = ({"text": look.paused, "size": "0.05"},) * paused
+            moment = Moment(replace(next(iter(self.steps.values())), show=notice))
+        self._stills = self._stills or Stills(look, self._folder, SIZE)
+        picture = io.BytesIO()
+        self._stills.frame(moment).save(picture, "jpeg", quality=85)
+        return picture.getvalue()

@@ -1,0 +1,70 @@
+"""The screen, the sound device and the trigger port of a session."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...paradigms.displays import Window, open_display
+from ...paradigms.errors import DisplayError
+from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.planning.plan import Plan
+from ...paradigms.presentation.clocks import Clock
+from ...paradigms.presentation.runner import Outputs
+from ...paradigms.presentation.triggers import SerialTriggers, Triggers, with_codes
+from ...paradigms.sound import Speaker, open_speaker
+from ..terminal.output import note
+from .screen_delay import ScreenDelay
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """Where the stimuli go."""
+
+    display: str = "psychopy"
+    window: Window = field(default_factory=Window)
+    mute: bool = False
+    trigger_port: str | None = None
+
+    def adapt(self, plan: Plan) -> Plan:
+        """The plan, with trigger codes if they are to be sent."""
+        return with_codes(plan) if self.trigger_port else plan
+
+    @contextmanager
+    def open(
+        self, source: ProtocolFile, plan: Plan, clock: Clock, *, needs_sound: bool = True
+    ) -> Iterator[Outputs]:
+        """Open everything, the screen last, so that an error is not hidden behind it."""
+        folder, look = source.path.parent, source.protocol.screen
+        sounds = [phase.play for phase in plan.phases if phase.play]
+        with ExitStack() as stack:
+            speaker, triggers = Speaker(), Triggers()
+            try:
+                if sounds and not self.mute:
+                    speaker = stack.enter_context(closing(open_speaker(sounds, folder, clock)))
+            except DisplayError:
+                if needs_sound:
+                    raise
+                note("No sound device works here, so this rehearsal is silent.")
+            if self.trigger_port:
+                triggers = stack.enter_context(closing(SerialTriggers(self.trigger_port)))
+            display = stack.enter_context(
+                open_display(
+                    self.display, window=self.window, look=look, folder=folder, clock=clock
+                )
+            )
+            if not display.vsync and display.name != "offscreen":
+                note("Flips do not wait for this screen's refresh: onsets can be off by a frame.")
+            yield Outputs(display, speaker, triggers)
+
+
+def describe_outputs(outputs: Outputs, study: Path) -> dict[str, str]:
+    """What the recording says about its outputs, with the screen's delay if that was measured."""
+    described = outputs.display.describe()
+    if measured := ScreenDelay.load(study):
+        if difference := measured.difference(described):
+            note(f"The screen's delay is not used: {difference}. Run 'unspoken calibrate' again.")
+        else:
+            note(f"Epochs will be corrected for the screen's delay of {measured}.")
+            described |= {"delay": f"{measured.delay:.5f}", "jitter": f"{measured.jitter:.5f}"}
+    return described | {"sound": outputs.speaker.name}

@@ -1,0 +1,81 @@
+"""Bad channels and moving muscles in the recorded trials."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analysis.io.recording import Signal
+from ...analysis.io.session_log import Attempt
+from ...analysis.quality import channels as quality
+from ..session.files import Part, phase_spans
+from .covert import must_keep_still, still_until
+from .electrodes import FAULT_WORDS, electrodes, name_faults
+
+Trials = Mapping[int, tuple[Part, Attempt]]
+
+BAD_SHARE = 0.1
+"""The share of the time for which a channel must be faulty to be named."""
+_WINDOW, _MOST_WINDOWS = 2.0, 200
+
+
+def bad_channels(parts: list[Part]) -> list[str]:
+    """The channels that were flat, railed or full of hum, by fault."""
+    faults, looks = Counter[tuple[quality.Fault, str]](), Counter[str]()
+    for part in parts:
+        for header, signal in part.signals:
+            found = electrodes(header, part.log.header.protocol.streams)
+            for values in _windows(part, signal, [e.column for e in found]):
+                looks.update(e.name for e in found)
+                judged = zip(found, quality.channel_quality(values, signal.rate), strict=True)
+                faults.update((q.fault, e.name) for e, q in judged if q.fault)
+    named: dict[quality.Fault, list[str]] = {}
+    for (fault, name), count in faults.items():
+        if (share := count / looks[name]) >= BAD_SHARE:
+            named.setdefault(fault, []).append(name + f" ({share:.0%} of the time)" * (share < 0.9))
+    return [name_faults(fault, named[fault]) for fault in FAULT_WORDS if fault in named]
+
+
+def covert_movement(parts: list[Part], trials: Trials) -> tuple[int | None, list[int]]:
+    """How many trials are covert (None without EMG), and those in which a muscle was active."""
+    covert, active, has_emg = set[int](), set[int](), False
+    for part in parts:
+        for header, signal in part.signals:
+            found = electrodes(header, part.log.header.protocol.streams)
+            columns = [e.column for e in found if e.kind == "emg"]
+            if not (windows := list(_windows(part, signal, columns))):
+                continue
+            has_emg = True
+            resting = np.median([quality.emg_resting_level(w, signal.rate) for w in windows], 0)
+            for trial, (owner, attempt) in trials.items():
+                for span in _covert_spans(part, attempt) if owner is part else ():
+                    covert.add(trial)
+                    start, stop = (max(0, signal.timeline.locate(time)[1]) for time in span)
+                    values = signal.read_stored(start, stop)[:, columns]
+                    if quality.emg_active(values, signal.rate, resting).any():
+                        active.add(trial)
+    return len(covert) if has_emg else None, sorted(active)
+
+
+def _covert_spans(part: Part, attempt: Attempt) -> Iterator[tuple[float, float]]:
+    conditions = [marker.fields.get("condition") for _, marker in attempt.phases] + [None]
+    for index, (start, end) in enumerate(phase_spans(attempt)):
+        if must_keep_still(
+            part.log.header.protocol, attempt.phases[index][1].name, conditions[index]
+        ):
+            yield start, still_until(start, end, conditions[index + 1])
+
+
+def _windows(part: Part, signal: Signal, columns: list[int]) -> Iterator[NDArray]:
+    """Stretches spread over the phases that were shown, but for the waits between the trials."""
+    spans = [(a.phases[0][0], min(a.ends, a.cut_at)) for a in part.log.attempts if a.trial]
+    if not columns or not spans:
+        return
+    size, starts = max(16, round(_WINDOW * signal.rate)), []
+    for time in (t for begins, ends in spans for t in np.arange(begins, ends, _WINDOW)):
+        segment, start = signal.timeline.locate(float(time))
+        start = min(start, segment.stop - size)
+        starts += [start] * (start >= segment.start)
+    for start in starts[:: len(starts) // _MOST_WINDOWS + 1]:
+        yield signal.read_stored(start, start + size)[:, columns]

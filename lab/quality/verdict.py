@@ -1,0 +1,153 @@
+"""The verdict, its text, and its saved form."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError, computed_field
+
+from ...common.text import printable
+
+_LISTED = 6
+_WIDTH, _MARGIN = 79, 14
+
+
+class LabelCount(BaseModel):
+    """The trials of one label."""
+
+    planned: int
+    recorded: int
+
+
+class Gap(BaseModel):
+    """Samples that never arrived."""
+
+    stream: str
+    part: int
+    at: float
+    """Seconds from the part's first sample."""
+    seconds: float
+
+
+class Verdict(BaseModel):
+    """A session up to one of its parts. Trials are given by their numbers."""
+
+    format: Literal[1] = 1
+    files: dict[str, int]
+    """The size in bytes of each part, by its name."""
+    protocol: str
+    subject: str
+    session: str
+    simulated: bool
+    labels: dict[str, LabelCount]
+    missing: list[int]
+    repeated: list[int]
+    flagged: list[int]
+    late: list[int]
+    worst_late: float
+    """Seconds."""
+    gaps: list[Gap]
+    bad_channels: list[str]
+    """One phrase for each kind of fault."""
+    covert_trials: int | None
+    """None if no EMG was recorded."""
+    covert_with_emg: list[int]
+    alarms: list[str]
+    overridden: list[str]
+    problems: list[str]
+    """Damage to the files, and lost markers."""
+    pyxdf: list[str]
+    """How the reference reader's counts differ from ours."""
+
+    @computed_field
+    @property
+    def grade(self) -> Literal["GOOD", "CHECK", "INCOMPLETE"]:
+        """The verdict in one word."""
+        if self.missing:
+            return "INCOMPLETE"
+        return "CHECK" if any(concern for _, _, concern in self.rows()) else "GOOD"
+
+    @property
+    def text(self) -> str:
+        """One screen. Lines that need a look start with ``!``."""
+        advice = {
+            "GOOD": "Every planned trial is recorded.",
+            "CHECK": "Every planned trial is recorded, but see the lines marked '!'.",
+            "INCOMPLETE": "Leave the cap on, and run again with --resume.",
+        }
+        about = [self.protocol, self.subject and f"subject {self.subject}"]
+        about += [self.session and f"session {self.session}", "simulated data" * self.simulated]
+        lines = [f"Verdict: {self.grade}. {advice[self.grade]}"]
+        for title, text, concern in [
+            ("Session", ", ".join(filter(None, about)), False),
+            *self.rows(),
+        ]:
+            lead = f"{'!' if concern else ' '} {title}".ljust(_MARGIN)
+            lines += textwrap.wrap(
+                printable(text), _WIDTH, initial_indent=lead, subsequent_indent=" " * _MARGIN,
+                max_lines=4, placeholder=" ...",
+            )  # fmt: skip
+        return "\n".join(lines)
+
+    def rows(self) -> Iterator[tuple[str, str, bool]]:
+        """Each line's title and text, and whether it needs a look."""
+        planned = sum(count.planned for count in self.labels.values())
+        trials = [f"{planned - len(self.missing)} of {planned} trials recorded"]
+        for word in ("missing", "repeated", "flagged"):
+            trials += [f"{word}: {_some(numbers)}" for numbers in [getattr(self, word)] if numbers]
+        yield "Trials", "; ".join(trials), bool(self.missing)
+        # With many labels only the first fit, so those that fall short lead.
+        counts = sorted(self.labels.items(), key=lambda pair: pair[1].recorded == pair[1].planned)
+        yield "Per label", _some([f"{k} {c.recorded}/{c.planned}" for k, c in counts], 16), False
+        part = " of part {}" * (len(self.files) > 1)
+        gaps = [
+            f"{g.seconds:.2f} s of '{g.stream}' at {g.at:.0f} s{part.format(g.part)}"
+            for g in self.gaps
+        ]
+        yield "Gaps", _some(gaps) or "none", bool(gaps)
+        worst = f"at worst {self.worst_late * 1e3:.0f} ms"
+        late = f"in {len(self.late)} trial(s), {worst}: {_some(self.late)}"
+        yield "Late frames", late if self.late else "none", bool(self.late)
+        yield "Channels", "; ".join(self.bad_channels) or "none is bad", bool(self.bad_channels)
+        yield "EMG", self._muscles(), bool(self.covert_with_emg)
+        for title, texts in (("Alarms", self.alarms), ("Overridden", self.overridden)):
+            if texts:
+                yield title, " ".join(texts), True
+        files = self.problems or [f"{len(self.files)} part(s), whole"]
+        yield "File", " ".join(files), bool(self.problems)
+        yield "pyxdf", " ".join(self.pyxdf) or "reads the same counts", bool(self.pyxdf)
+
+    def _muscles(self) -> str:
+        if self.covert_trials is None:
+            return "not recorded, so covert trials cannot be checked for movement"
+        if not self.covert_trials:
+            return "no recorded trial has a phase with 'condition: covert'"
+        active = self.covert_with_emg
+        counted = f"active in {len(active)} of {self.covert_trials} covert trials"
+        return f"{counted}: {_some(active)}" if active else counted
+
+    def save(self, recording: Path) -> None:
+        """Write it beside the recording, for people and for programs."""
+        _beside(recording, "json").write_text(self.model_dump_json(indent=1), encoding="utf-8")
+        _beside(recording, "txt").write_text(self.text + "\n", encoding="utf-8")
+
+    @classmethod
+    def saved_for(cls, recording: Path) -> "Verdict | None":
+        """The saved verdict, if it can be read and its files are still as they were."""
+        with suppress(OSError, ValidationError):
+            saved = cls.model_validate_json(_beside(recording, "json").read_bytes())
+            sizes = {p.name: p.stat().st_size for p in recording.parent.glob("*.xdf")}
+            if recording.name in saved.files and saved.files.items() <= sizes.items():
+                return saved
+        return None
+
+
+def _beside(recording: Path, suffix: str) -> Path:
+    return recording.with_suffix(f".verdict.{suffix}")
+
+
+def _some(things: Sequence[object], most: int = _LISTED) -> str:
+    more = len(things) - most
+    return ", ".join(map(str, things[:most])) + (f" and {more} more" if more > 0 else "")

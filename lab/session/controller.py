@@ -1,0 +1,162 @@
+"""Where a session's state and its operator's commands meet. Any thread may use it."""
+
+import math
+import threading
+import time
+from collections import deque
+from typing import Any
+
+from ...paradigms.markers import Marker
+from ...paradigms.schema.keys import KEY_NAMES
+from ...recorder.recording.health import Alarm
+from ..errors import LabError
+from .state import ENDED, Check, Command, SessionState
+
+DESERTED = 1800.0
+"""Seconds without a face after which a session stops waiting for its operator."""
+_LISTENING = 5.0
+
+
+class SessionController:
+    """Holds the state, and what has been asked for until the session takes it."""
+
+    def __init__(self, state: SessionState, stop: threading.Event, *, attended: bool) -> None:
+        self.state = state
+        """Never changed, only replaced."""
+        self.stop = stop
+        self.start = threading.Event()
+        self.events = deque[Marker]()
+        self.repeats = deque[int]()
+        self.keys = deque[str]()
+        self.shown: list[int] = []
+        """The trials that have begun, in order."""
+        self.broken_off: int | None = None
+        """The trial that starts over after the present pause."""
+        self.beat = state.heartbeat
+        self._attended = attended
+        self._heard = time.monotonic() if attended else -math.inf
+        self._overridden: set[tuple[str, str]] = set()
+        self._lock = threading.RLock()
+
+    def update(self, **changes: Any) -> None:
+        """Change some fields of the state."""
+        with self._lock:
+            self.state = self.state.model_copy(update=changes)
+
+    def note(self, text: str) -> None:
+        """Tell every face."""
+        with self._lock:
+            self.update(notes=[*self.state.notes, text])
+
+    def set_checks(self, checks: list[Check]) -> list[Check]:
+        """Publish a round of checks. Returns them with the overridden warnings marked."""
+        with self._lock:
+            marked = [
+                c.model_copy(
+                    update={"overridden": c.level == "warning" and c.key in self._overridden}
+                )
+                for c in checks
+            ]
+            self.update(checks=marked)
+            return marked
+
+    def override(self) -> None:
+        """Accept the present warnings."""
+        with self._lock:
+            self._overridden |= {c.key for c in self.state.checks if c.level == "warning"}
+            self.set_checks(self.state.checks)
+
+    def raise_alarms(self, alarms: list[Alarm]) -> None:
+        """Publish what is wrong now, and pause the trials if it is serious."""
+        with self._lock:
+            paused_by = "alarm" if any(alarm.serious for alarm in alarms) else None
+            self.update(alarms=alarms, paused_by=self.state.paused_by or paused_by)
+
+    def look(self, *, watching: bool) -> SessionState:
+        """The state. ``watching`` says that an operator is in front of the face that asks."""
+        if watching:
+            self._heard = time.monotonic()
+        return self.state.model_copy(update={"heartbeat": self.beat})
+
+    @property
+    def watched(self) -> bool:
+        """Whether a question would get an answer."""
+        return self._attended or time.monotonic() - self._heard < _LISTENING
+
+    def deserted(self, since: float) -> bool:
+        """Whether a wait that began at this time on the monotonic clock is in vain."""
+        return time.monotonic() - max(since, self._heard) > DESERTED
+
+    def send(self, command: Command) -> None:
+        """Take a command. Raises LabError, with the reason, if it cannot be obeyed now."""
+        with self._lock:
+            self._heard = time.monotonic()
+            if command.kind == "stop" and self.state.stage not in ENDED:
+                self.stop.set()
+            elif self.state.stage in (*ENDED, "saving"):
+                raise LabError("The session is over.")
+            else:
+                getattr(self, f"_{command.kind}")(command)
+
+    def _start(self, command: Command) -> None:
+        if self.state.stage != "checking":
+            raise LabError("The session has started already.")
+        blocking = [check for check in self.state.checks if check.blocks]
+        if found := [check for check in blocking if check.level != "pending"]:
+            hint = " Or override the warnings." * all(check.level == "warning" for check in found)
+            raise LabError(f"Not yet: {found[0].text} {found[0].fix}".strip() + hint)
+        self.start.set()
+
+    def _override(self, command: Command) -> None:
+        if self.state.stage != "checking" or all(c.level != "warning" for c in self.state.checks):
+            raise LabError("There is no warning to override.")
+        self.override()
+
+    def _pause(self, command: Command) -> None:
+        if self.state.stage == "checking":
+            raise LabError("The session has not started yet.")
+        self.update(paused_by="operator")
+
+    def _continue(self, command: Command) -> None:
+        if not self.state.paused_by:
+            raise LabError("The session is not paused.")
+        if serious := [alarm for alarm in self.state.alarms if alarm.serious]:
+            raise LabError(f"Not yet: {serious[0].text}")
+        self.update(paused_by=None)
+
+    def _repeat(self, command: Command) -> None:
+        trial = self._trial(command)
+        self.repeat(trial)
+        self.note(f"Trial {trial} will be shown again.")
+
+    def repeat(self, trial: int) -> None:
+        """Have a trial shown once more, unless that is settled already."""
+        with self._lock:
+            if trial != self.broken_off and trial not in self.repeats:
+                self.repeats.append(trial)
+
+    def _flag(self, command: Command) -> None:
+        trial = self._trial(command)
+        self.events.append(Marker.event("flag", trial=trial, reason=command.text.strip()))
+        self.note(f"Trial {trial} is flagged. {command.text}".strip())
+
+    def _note(self, command: Command) -> None:
+        if not (text := command.text.strip()):
+            raise LabError("The note is empty.")
+        about = {"trial": self._trial(command)} if self.shown or command.trial else {}
+        self.events.append(Marker.event("note", **about, text=text))
+        self.note(f"Stored: {text}")
+
+    def _key(self, command: Command) -> None:
+        if command.text not in KEY_NAMES:
+            raise LabError(f"'{command.text}' is no key. Use space, return, an arrow or a letter.")
+        if self.state.stage != "running":
+            raise LabError("No phase is on the screen.")
+        self.keys.append(command.text)
+
+    def _trial(self, command: Command) -> int:
+        if not self.shown:
+            raise LabError("No trial has been shown yet.")
+        if command.trial is not None and command.trial not in self.shown:
+            raise LabError(f"Trial {command.trial} has not been shown in this part of the session.")
+        return command.trial or self.shown[-1]

@@ -1,0 +1,1 @@
+"""Finds, reads and validates protocol files and their item lists."""

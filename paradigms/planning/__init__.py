@@ -1,0 +1,1 @@
+"""Compiles a protocol and a seed to a list of phases."""

@@ -1,0 +1,1 @@
+"""Plays a plan, and sends its markers and trigger codes."""

@@ -1,0 +1,253 @@
+"""Plays a plan against a display, a clock and a marker sink."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..displays import Display
+from ..markers import Marker
+from ..planning.plan import Phase, Plan
+from ..scenes import Moment, Scene, build_scene, phase_scenes
+from ..schema.keys import ESCAPE
+from ..sound import Speaker
+from .clocks import Clock
+from .marker_sender import MarkerSender, phase_event, phase_marker
+from .playlist import Playlist, is_data
+from .supervisor import Supervisor
+from .triggers import Triggers
+
+MAX_CATCH_UP = 0.25
+"""A longer stall moves the schedule, instead of cutting the next phase short."""
+STALL = 0.05
+"""Seconds by which a frame within a phase must be late to be marked."""
+SETTLE = 1.0
+"""Seconds of blank screen after a pause, beyond what an epoch reaches back."""
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What reaches the participant and the amplifier."""
+
+    display: Display
+    speaker: Speaker = field(default_factory=Speaker)
+    triggers: Triggers = field(default_factory=Triggers)
+
+    @property
+    def failure(self) -> str | None:
+        """What has stopped working since they were opened."""
+        return self.speaker.failure or self.triggers.failure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a session ended."""
+
+    trials_done: int
+    stopped_by: str | None
+    """None if the whole plan was played."""
+
+
+@dataclass
+class _Showing:
+    phase: Phase
+    scenes: list[Scene]
+    onset: float
+    start: float
+    """The time that the phase counts from: when it was due, unless it came far too late."""
+    extended: bool = False
+    answered: bool = False
+
+    @property
+    def end(self) -> float:
+        return self.start + (self.phase.duration or math.inf) * (1 + self.extended)
+
+
+class _StopError(Exception):
+    pass
+
+
+class _PauseError(Exception):
+    pass
+
+
+class Runner:
+    """Each phase is due when the one before was due plus its duration, so delays never add up."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        outputs: Outputs,
+        *,
+        clock: Clock,
+        markers: MarkerSender,
+        supervisor: Supervisor | None = None,
+    ) -> None:
+        self._plan, self._clock, self._markers = plan, clock, markers
+        self._display, self._speaker = outputs.display, outputs.speaker
+        self._triggers = outputs.triggers
+        self._supervisor = supervisor or Supervisor()
+        self._trials_done: set[int] = set()
+        self._prepared: tuple[Phase, list[Scene]] | None = None
+        self._cued: tuple[Phase, float] | None = None
+
+    def play(self, from_step: int = 1) -> Outcome:
+        """Play to the end, or until Escape or the supervisor stops it."""
+        self._playlist = Playlist(self._plan, from_step)
+        self._markers.send(Marker.event("start"), self._clock.now())
+        try:
+            due = None
+            while self._playlist.upcoming:
+                due = self._play(self._playlist.take(), due)
+        except _StopError as stop:
+            self._speaker.stop()
+            self._markers.send(Marker.event("abort", by=stop), self._clock.now())
+            return Outcome(len(self._trials_done), str(stop))
+        self._display.draw([], Moment(self._plan.phases[-1]))
+        self._markers.send(Marker.event("end"), self._flip_at(due))
+        return Outcome(len(self._trials_done), None)
+
+    def _play(self, phase: Phase, due: float | None) -> float | None:
+        """Returns when the next phase is due, or None for as soon as possible."""
+        try:
+            self._heed(phase)
+            showing = self._begin(phase, due)
+            if upcoming := self._playlist.upcoming:
+                self._prepare(upcoming)
+            due = self._hold(showing)
+        except _PauseError as reason:
+            self._playlist.start_over(phase)
+            return self._pause(phase, str(reason))
+        if phase.trial and phase is self._plan.trials[phase.trial][-1]:
+            self._trials_done.add(phase.trial)
+        return due
+
+    def _prepare(self, phase: Phase) -> list[Scene]:
+        """Render a phase's pictures ahead of time, so that its onset costs only a draw."""
+        if self._prepared is None or self._prepared[0] is not phase:
+            self._prepared = phase, phase_scenes(phase, self._plan.protocol.screen)
+            self._display.prepare(self._prepared[1], Moment(phase))
+        return self._prepared[1]
+
+    def _flip_at(self, due: float | None) -> float:
+        if due is not None:
+            # With vsync the flip itself waits for the refresh nearest to the deadline.
+            vsync = self._display.vsync
+            self._clock.wait_until(due - self._display.frame * vsync, exactly=not vsync)
+        return self._display.flip()
+
+    def _begin(self, phase: Phase, due: float | None) -> _Showing:
+        """Show a phase's first frame and mark it."""
+        scenes = self._prepare(phase)
+        self._display.draw(scenes, Moment(phase, upcoming=self._playlist.upcoming))
+        if phase.play and self._cued != (phase, due):
+            # The picture waits for the sound, which has the audio buffer to pass.
+            due = max(due or -math.inf, self._clock.now() + self._speaker.lead)
+        self._cue(phase, due)
+        self._cued = None
+        onset = self._flip_at(due)
+        self._triggers.send(phase)
+        delay = 0.0 if due is None else onset - due
+        late = delay if delay > self._display.frame else None
+        self._markers.send(phase_marker(phase, late), onset)
+        if phase.play and due is not None:
+            self._markers.send(phase_event("sound", phase, sound=phase.play), due)
+        # Keys pressed before the phase was on the screen are no answer to it.
+        self._check_for_stop(self._display.keys())
+        self._supervisor.phase_started(phase, onset)
+        if due is None or delay > min(MAX_CATCH_UP, (phase.duration or math.inf) / 2):
+            due = onset
+        return _Showing(phase, scenes, onset, due)
+
+    def _cue(self, phase: Phase | None, due: float | None) -> None:
+        """Have the speaker hold this phase's sound for this time, and no other that is to come."""
+        wanted = (phase, due) if phase and phase.play and due is not None else None
+        if wanted == self._cued:
+            return
+        if self._cued:
+            self._speaker.withdraw()
+        if wanted and wanted[0].play:
+            self._speaker.schedule(wanted[0].play, wanted[1])
+        self._cued = wanted
+
+    def _hold(self, showing: _Showing) -> float | None:
+        display, clock, phase = self._display, self._clock, showing.phase
+        redraw = display.vsync or (display.animates and any(s.animated for s in showing.scenes))
+        expected = clock.now()
+        while True:
+            now = clock.now()
+            if (late := max(now - expected, self._speaker.delay())) > STALL:
+                self._markers.send(phase_event("late", phase, late=f"{late:.3f}"), now)
+            keys = [*display.keys(), *self._supervisor.keys(phase, now - showing.onset)]
+            self._check_for_stop(keys)
+            self._heed(phase)
+            if any(self._answer(showing, key, now) for key in keys):
+                return None
+            end, upcoming = showing.end, self._playlist.upcoming
+            soon = now > end - self._speaker.lead - MAX_CATCH_UP
+            self._cue(upcoming if soon else None, end)
+            last_call = end - display.frame * (1.5 if redraw else 0.5)
+            if now >= last_call:
+                return end
+            if redraw:
+                expected = now + display.frame
+                elapsed = expected - showing.start
+                display.draw(showing.scenes, Moment(phase, elapsed, showing.extended, upcoming))
+                if not display.vsync:
+                    clock.wait_until(expected)
+                display.flip()
+            else:
+                expected = min(now + display.key_poll, last_call)
+                clock.wait_until(expected)
+
+    def _answer(self, showing: _Showing, key: str, now: float) -> bool:
+        """Record a key that the phase listens for. True if it ends the phase."""
+        phase = showing.phase
+        if key in phase.extend and not showing.extended:
+            showing.extended = True
+            self._markers.send(phase_event("extend", phase, key=key), now)
+        elif key in phase.until or (key in phase.listen and not showing.answered):
+            showing.answered = True
+            correct = int(key == phase.correct) if phase.correct else None
+            seconds = f"{now - showing.onset:.4f}"
+            self._markers.send(phase_event("key", phase, key=key, rt=seconds, correct=correct), now)
+        return key in phase.until
+
+    def _heed(self, phase: Phase) -> None:
+        """Do what the supervisor asks."""
+        self._send_events()
+        if is_data(phase) and (reason := self._supervisor.reason_to_pause()):
+            raise _PauseError(reason)
+        if (trial := self._supervisor.trial_to_repeat()) in self._plan.trials:
+            self._playlist.repeat(trial, phase)
+            self._markers.send(Marker.event("repeat", trial=trial), self._clock.now())
+
+    def _send_events(self) -> None:
+        for marker in self._supervisor.events():
+            self._markers.send(marker, self._clock.now())
+
+    def _pause(self, phase: Phase, reason: str) -> float:
+        """Wait until the supervisor lets the trials go on. Returns when they are due."""
+        clock, look = self._clock, self._plan.protocol.screen
+        self._speaker.stop()
+        self._cued = None
+        self._markers.send(phase_event("pause", phase, by=reason), clock.now())
+        self._supervisor.pause_changed(True)
+        notice = [build_scene({"text": look.paused, "size": "0.05"})]
+        settle = SETTLE + self._plan.protocol.epoch_reach[0]
+        due = clock.now() + settle
+        while clock.now() < due - MAX_CATCH_UP:
+            self._send_events()
+            self._check_for_stop(self._display.keys())
+            if paused := self._supervisor.reason_to_pause():
+                due = clock.now() + settle
+            self._display.draw(notice if paused else [], Moment(phase))
+            self._display.flip()
+            clock.wait_until(clock.now() + STALL)
+        self._markers.send(Marker.event("resume"), clock.now())
+        self._supervisor.pause_changed(False)
+        return due
+
+    def _check_for_stop(self, keys: Sequence[str]) -> None:
+        if reason := (ESCAPE if ESCAPE in keys else self._supervisor.reason_to_stop()):
+            self._send_events()
+            raise _StopError(reason)

@@ -1,0 +1,1 @@
+"""The protocol language: what a protocol file may say."""

@@ -1,0 +1,123 @@
+"""The part of a protocol that the analysis reads. docs/epochs-reference.md describes each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .base import Settings, Text, listed
+from .quantities import Band, Duration, Hertz, Interval, Seconds, parse_quantity
+
+MAX_EPOCH_SECONDS = 3600
+_VOLTAGE_UNITS = {"": 1, "uv": 1, "µv": 1, "μv": 1, "mv": 1e3, "v": 1e6}
+
+
+def _parse_microvolts(value: object) -> float:
+    microvolts = parse_quantity(value, _VOLTAGE_UNITS, "a voltage. Write it like 150 µV or 150 uV")
+    if microvolts <= 0:
+        raise ValueError(f"'{value}' must be above 0 µV.")
+    return microvolts
+
+
+Microvolts = Annotated[float, BeforeValidator(_parse_microvolts)]
+
+
+class EmgOnset(Settings):
+    """Time zero at the start of a burst of muscle activity."""
+
+    emg: Text
+    """The muscle's channel, two channels as in EXG1-EXG2, or an item's field as in $muscle."""
+    phase: Text | None = Field(default=None, alias="in")
+    """The phase of the trial that has the burst, if it is another. The epoch is then as late
+    after its own phase as the burst is after that one."""
+    within: Interval = (-1.0, 2.0)
+    """Where the burst may start, around the phase's onset or the marker."""
+    band: Band = (20.0, 200.0)
+    """The pass band for the EMG."""
+
+    @model_validator(mode="after")
+    def _is_short(self) -> Self:
+        if self.within[1] - self.within[0] > 60:
+            raise ValueError("'within' is over the limit of 60 s. Make it narrower.")
+        return self
+
+
+class EpochRule(Settings):
+    """Epochs from every occurrence of a phase, or of a marker in a recording made elsewhere."""
+
+    at: Annotated[str, Field(max_length=5000)] | None = None
+    """The phase or marker that is time zero. By default, the one named like this entry."""
+    start: Seconds = Field(alias="from")
+    """Where the epoch starts."""
+    end: Seconds | None = Field(default=None, alias="to")
+    """The time of the epoch's last sample."""
+    length: Duration | None = Field(default=None, alias="for")
+    """In place of 'to': how long the epoch is, so that 1 s at 256 Hz is 256 samples."""
+    label: Text | None = None
+    """The item field that labels the epoch; by default, the phase's own label. For a marker,
+    the label itself; by default, this entry's name."""
+    every: Duration | None = None
+    """Fill the whole phase with epochs, one this often."""
+    onset: EmgOnset | None = None
+    """Take time zero from a muscle."""
+    extra: bool = False
+    """Whether these epochs are cut only when they are asked for by name."""
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if (self.end is None) == (self.length is None):
+            raise ValueError("the epoch needs one end. Give either 'to' or 'for'.")
+        if self.start >= self.stop:
+            raise ValueError("the epoch is empty. Make 'from' earlier than 'to'.")
+        if self.stop - self.start > MAX_EPOCH_SECONDS:
+            raise ValueError("the epoch is over the limit of an hour. Check the unit.")
+        if self.every and self.onset:
+            raise ValueError("'every' and 'onset' both set time zero. Keep one of them.")
+        if self.every and self.every < (self.stop - self.start) / 100:
+            raise ValueError("'every' is under a hundredth of the epoch. Make it longer.")
+        return self
+
+    @property
+    def stop(self) -> float:
+        """Where the epoch ends, whether 'to' or 'for' says it."""
+        return self.start + (self.length or 0) if self.end is None else self.end
+
+
+class Rejection(Settings):
+    """An epoch is dropped if one of its good EEG channels reaches these limits."""
+
+    peak_to_peak: Microvolts | None = None
+    """The limit for the highest value minus the lowest."""
+    deviation: Microvolts | None = None
+    """The limit for the standard deviation."""
+    when: Literal["both", "either"] = "both"
+    """Whether the channel must reach both limits, or either."""
+
+    @model_validator(mode="after")
+    def _has_limit(self) -> Self:
+        if not (self.peak_to_peak or self.deviation):
+            raise ValueError("there is no limit. Add 'peak_to_peak: 150 µV' or 'deviation: 20 µV'.")
+        return self
+
+
+class Preprocessing(Settings):
+    """What is done to the signal, in the order of these keys."""
+
+    notch: Annotated[tuple[Hertz, ...], BeforeValidator(listed)] = Field(default=(), max_length=50)
+    """The frequency of the power line to take out, or a list with its harmonics."""
+    band: Band | None = None
+    """The pass band of a Butterworth filter."""
+    filter_order: int = Field(default=8, ge=2, le=16, multiple_of=2)
+    """The order of that band-pass filter."""
+    causal: bool = False
+    """Whether to use nothing after an epoch's end, as a live decoder must. Otherwise the
+    filters run forwards and backwards, and shift no phase."""
+    resample: Hertz | None = None
+    """The sampling rate of the epochs."""
+    noisy_channels: int = Field(default=0, ge=0)
+    """The most EEG channels that may be removed for being noisy or flat."""
+    ica: bool = False
+    """Whether to take out the independent components of eyes, muscles and movement."""
+    reject: Rejection | None = None
+    """The amplitudes at which an epoch is dropped."""
+    baseline: Interval | None = None
+    """The stretch around time zero whose mean is subtracted. It may lie outside the epoch."""

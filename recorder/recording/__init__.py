@@ -1,0 +1,1 @@
+"""Records LSL streams to an XDF file, and reports their health."""

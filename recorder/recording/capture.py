@@ -1,0 +1,164 @@
+"""Pulls one LSL stream and queues its samples and clock offsets for the file."""
+
+import math
+import threading
+import time
+from collections import deque
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import lsl
+from ..lsl.flow import Flow, is_signal
+from ..lsl.inlet import Inlet
+from ..xdf import XdfWriter
+from ..xdf.encoder import Bytes, Encoder
+from .disk_queue import DiskQueue
+from .status import StreamStatus
+
+PULL_EVERY = 0.05
+HEAVY = 250_000
+"""Values per second above which pulls are a third as frequent, to save CPU time."""
+OFFSET_EVERY = 5.0
+DRAIN_LIMIT = 5.0
+"""The longest wait, at the end, for a signal to reach the moment of the stop."""
+_QUIET = 0.3
+
+
+class Capture:
+    """One stream of the file. Without a disk it is only watched."""
+
+    def __init__(self, source: Inlet, disk: DiskQueue | None) -> None:
+        self.header = header = source.header
+        self.uid = header.uid
+        """The outlet that the samples come from now."""
+        self.changed = False
+        self._source, self._disk = source, disk
+        self._successors = deque[Inlet]()
+        self._is_signal = is_signal(header)
+        rate = header.rate if self._is_signal else 0.0
+        self._status = StreamStatus(header.name, header.type, header.uid, rate)
+        self._flow = Flow(rate, time.monotonic())
+        self._id, self._encoder = 0, Encoder()
+        self._interval = PULL_EVERY * (3 if rate * header.channel_count > HEAVY else 1)
+        self._last_stamp = -math.inf
+        self._last_sample, self._varied_at = b"", math.inf
+        self._offset_due, self._clock_heard = 0.0, time.monotonic()
+        self._stop_at: tuple[float, float] | None = None
+        if disk:
+            disk.submit(partial(self._write_header, source.xml))
+        self._thread = threading.Thread(target=self._run, name=header.name, daemon=True)
+        self._thread.start()
+
+    @property
+    def lost(self) -> bool:
+        """Whether the connection to the outlet is gone for good."""
+        return self._source.lost and not self._successors
+
+    def flowed_after(self, moment: float) -> bool:
+        """Whether this is a signal that went on arriving after a time on the monotonic clock."""
+        return self._is_signal and self._flow.latest > moment + _QUIET
+
+    def status(self) -> StreamStatus:
+        """The stream's state now."""
+        now, flow = time.monotonic(), self._flow
+        return replace(
+            self._status,
+            received=flow.count,
+            measured_rate=flow.measured_rate(),
+            silent_for=now - flow.latest,
+            overdue=self._is_signal and now - flow.latest > flow.patience,
+            frozen_for=max(0.0, flow.latest - self._varied_at),
+            clock_silent_for=now - self._clock_heard,
+            changed=self.changed,
+        )
+
+    def hand_over(self, successor: Inlet) -> None:
+        """Go on with the outlet that has replaced this stream's."""
+        self.uid, self.changed = successor.header.uid, False
+        self._successors.append(successor)
+
+    def stop(self, until: float) -> None:
+        """Have the capture end once it holds everything up to ``until`` on LSL's clock."""
+        self._stop_at = (until, time.monotonic() + max(0.0, until - lsl.local_clock()))
+
+    def join(self) -> None:
+        """Wait for the capture to end."""
+        self._thread.join()
+
+    def _run(self) -> None:
+        while True:
+            self._pull()
+            self._measure_clock()
+            if self._successors:
+                before, self._source = self._source, self._successors[0]
+                self._successors.popleft()
+                before.close()
+                self._offset_due = 0.0
+                self._status.returns += 1
+            elif self._has_everything():
+                break
+        self._source.close()
+
+    def _has_everything(self) -> bool:
+        if self._stop_at is None:
+            return False
+        until, moment = self._stop_at
+        now, arrived, offset = time.monotonic(), self._flow.latest, self._source.offset
+        if now < moment + _QUIET:
+            return False
+        if now > moment + DRAIN_LIMIT:
+            return True
+        if offset is None and now < moment + 1.5:
+            return False
+        if not self._is_signal:
+            return now > arrived + _QUIET or now > moment + 1
+        # A source that sends in large chunks has not yet sent the last moments.
+        if self._last_stamp + (offset or 0.0) < until:
+            return now > arrived + max(DRAIN_LIMIT, self._flow.patience)
+        # Stamps that run ahead of the clock prove nothing, so what is on its way gets a second.
+        ahead = self._last_stamp + (offset or 0.0) > lsl.local_clock()
+        return not ahead or now > arrived + _QUIET or now > moment + 1
+
+    def _pull(self) -> None:
+        count = 0
+        for stamps, values in self._source.pull(self._interval):
+            count, self._last_stamp = count + len(stamps), float(stamps[-1])
+            if self._is_signal:
+                self._note_variation(values)
+            if self._disk:
+                content = self._encoder.encode(stamps, values)
+                text = values[-1, 0][:1000].decode(errors="replace") if self.header.is_text else ""
+                job = partial(self._write_samples, stamps.copy(), content, text)
+                self._disk.submit(job, len(content))
+        if count:
+            self._flow.add(count, time.monotonic())
+
+    def _note_variation(self, values: NDArray) -> None:
+        before, last = self._last_sample, values[-1].tobytes()
+        self._last_sample = last
+        if before and (last != before or values.tobytes() != last * len(values)):
+            self._varied_at = time.monotonic()
+
+    def _measure_clock(self) -> None:
+        now = time.monotonic()
+        if now >= self._offset_due and self._source.measure_clock():
+            self._clock_heard, self._offset_due = now, now + OFFSET_EVERY
+            if self._disk and (offset := self._source.offset) is not None:
+                self._disk.submit(partial(self._write_offset, lsl.local_clock() - offset, offset))
+
+    def _write_header(self, xml: str, writer: XdfWriter) -> None:
+        self._id = writer.add_stream(xml)
+
+    def _write_samples(
+        self, stamps: NDArray[np.float64], content: Bytes, text: str, writer: XdfWriter
+    ) -> None:
+        writer.write_encoded(self._id, stamps, content.data)
+        self._encoder.give_back(content)
+        self._status.written += len(stamps)
+        self._status.last_text = text
+
+    def _write_offset(self, time: float, offset: float, writer: XdfWriter) -> None:
+        writer.write_offset(self._id, time, offset)

@@ -1,0 +1,66 @@
+"""The recorder as a process of its own. ``RecorderProcess`` is the other end of its pipes.
+
+It reads one JSON line of settings, prints a status line several times a second, and stops at
+the next line (a time on LSL's clock to record up to) or when its input closes.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from .. import lsl
+from ..errors import RecorderError
+from ..lsl.discovery import StreamResolver
+from .recorder import Recorder
+from .status import RecorderStatus
+
+HEARTBEAT = 0.1
+
+
+def serve() -> None:
+    """Record until told to stop."""
+    settings = json.loads(sys.stdin.readline())
+    lsl.allow_network(settings["network"])
+    try:
+        lookout = StreamResolver()
+        streams = lookout.find_exactly(settings["uids"], timeout=10)
+        recording = Recorder(settings["path"] and Path(settings["path"]), streams, lookout)
+    except (RecorderError, OSError) as error:
+        _report(RecorderStatus(failure=str(error), finished=True))
+        return
+    stopping, finished = threading.Event(), threading.Event()
+    until: list[float] = []
+
+    def listen() -> None:
+        until.extend(map(float, os.read(sys.stdin.fileno(), 100).split()))
+        stopping.set()
+
+    def beat() -> None:
+        while not finished.wait(HEARTBEAT):
+            _report(recording.status())
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    threading.Thread(target=listen, daemon=True).start()
+    heart = threading.Thread(target=beat, daemon=True)
+    heart.start()
+    while not stopping.wait(HEARTBEAT):
+        pass
+    status = recording.stop(*until)
+    finished.set()
+    heart.join(timeout=2)
+    _report(status)
+
+
+def _report(status: RecorderStatus) -> None:
+    # With the parent gone there is nobody to tell, but still a file to finish.
+    with contextlib.suppress(OSError):
+        os.write(sys.stdout.fileno(), status.to_json().encode() + b"\n")
+
+
+if __name__ == "__main__":
+    serve()

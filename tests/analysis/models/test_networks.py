@@ -1,0 +1,110 @@
+import copy
+import runpy
+
+import numpy as np
+import pytest
+import torch
+
+from unspoken.analysis import AnalysisError
+from unspoken.analysis.models.networks import loop
+from unspoken.analysis.models.networks.base import choose_device
+from unspoken.analysis.models.networks.eegnet import EEGNet, EEGNetLayers
+from unspoken.analysis.models.networks.recurrent import RecurrentNetwork
+
+from support.decoding import dealt, planted
+from support.paths import ROOT
+
+BENCHMARK = ROOT / "benchmarks" / "eegnet_speed.py"
+
+
+@pytest.mark.parametrize(
+    ("samples", "kernel"), [(180, 128), (52, 128), (117, 25), (401, 128), (350, 9)]
+)
+def test_eegnet_equals_the_plain_layers_in_training_and_after(samples, kernel):
+    torch.manual_seed(0)
+    size = EEGNet(kernel=kernel, dropout=0, temporal_filters=4, depth=3)
+    ours = EEGNetLayers(size, 5, samples, 3).double()
+    plain = runpy.run_path(BENCHMARK)["PlainEEGNet"](size, 5, samples, 3).double()
+    for weights in ours.parameters():
+        weights.data += 0.2 * torch.randn_like(weights)
+    plain.load_state_dict(ours.state_dict())
+    epochs, codes = 1 + 2 * torch.randn(6, 5, samples).double(), torch.arange(6) % 3
+    for _ in range(3):
+        outputs = []
+        for layers in (ours, plain):
+            layers.zero_grad()
+            outputs.append(layers(*layers.prepare(epochs)))
+            torch.nn.functional.cross_entropy(outputs[-1], codes).backward()
+            for weights in layers.parameters():
+                weights.data -= 0.1 * weights.grad
+        torch.testing.assert_close(*outputs, rtol=1e-8, atol=1e-9)
+        for name, weights in plain.named_parameters():
+            torch.testing.assert_close(
+                ours.get_parameter(name).grad, weights.grad, rtol=1e-7, atol=1e-9
+            )
+    torch.testing.assert_close(ours.eval()(epochs), plain.eval()(epochs), rtol=1e-8, atol=1e-9)
+
+
+def test_eegnets_dropout_drops_its_share_at_every_place():
+    torch.manual_seed(0)
+    kept = EEGNetLayers(EEGNet(), 5, 64, 2).dropout(torch.ones(400_001))
+    assert kept.unique().tolist() == pytest.approx([0, 1 / 0.15])
+    assert kept[1:].view(-1, 4).mean(0).tolist() == pytest.approx([1] * 4, abs=0.03)
+
+
+def test_the_full_bilstm_has_the_papers_weights():
+    with torch.device("meta"):
+        shapes = {
+            k: tuple(v.shape)
+            for k, v in RecurrentNetwork()._layers(128, 1000, 5).state_dict().items()
+        }
+    assert shapes["first.weight_ih_l0_reverse"] == (4 * 512, 128)
+    assert shapes["second.weight_ih_l0"] == (4 * 256, 1024)
+    assert shapes["dense.weight"] == (5, 512)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [EEGNet(temporal_filters=2, depth=2, kernel=16), RecurrentNetwork(units=(4, 4))],
+    ids=["eegnet", "bilstm"],
+)
+def test_interrupted_training_goes_on_to_the_same_weights(network, tmp_path, monkeypatch):
+    labels = dealt("ab", 8)
+    data, network = planted(labels, samples=40), network.set_params(passes=6, batch_size=8)
+    whole = copy.copy(network).fit(data, labels).weights_
+    steps, real_step = [], torch.optim.Adam.step
+
+    def step(optimiser):
+        steps.append(1)
+        if len(steps) == 8:
+            raise KeyboardInterrupt
+        real_step(optimiser)
+
+    monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(torch.optim.Adam, "step", step)
+    network.set_params(checkpoints=str(tmp_path))
+    with pytest.raises(KeyboardInterrupt):
+        network.fit(data, labels)
+    np.testing.assert_equal(network.fit(data, labels).weights_, whole)
+    assert len(steps) == 8 + 6  # the three whole passes are not done again
+
+
+def test_a_transfer_trains_only_the_last_layer():
+    labels = dealt("ab", 8)
+    data = planted(labels, samples=40)
+    network = RecurrentNetwork(
+        units=(8, 8), readout="mean", passes=20, learning_rate=0.01, head_passes=1000
+    )
+    swapped, embedded = np.where(labels == "a", "b", "a"), network.fit(data, labels).embed(data)
+    adapted = network.with_head(embedded, swapped)
+    changed = {k for k, v in network.weights_.items() if not np.array_equal(v, adapted.weights_[k])}
+    assert changed == {"dense.weight", "dense.bias"}
+    assert network.score(data, labels) == adapted.score(data, swapped) == 1
+
+
+def test_a_gpu_is_used_where_there_is_one(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    assert choose_device("auto").type == "cuda"
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    with pytest.raises(AnalysisError, match="no device 'cuda'"):
+        choose_device("cuda")

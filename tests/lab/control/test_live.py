@@ -1,0 +1,219 @@
+"""Control over real LSL, in real windows."""
+
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from PIL import ImageGrab
+
+from unspoken import analysis
+from unspoken.lab.control.decoder import Decoder, load_models
+from unspoken.lab.control.feeds import LiveFeed
+from unspoken.paradigms.markers import Marker
+from unspoken.paradigms.presentation.clocks import VirtualClock
+from unspoken.recorder.lsl.discovery import StreamQuery, StreamResolver
+from unspoken.recorder.lsl.inlet import Inlet
+
+from support.amplifier import Amplifier
+from support.cli import finished, started, unspoken, wait_until
+from support.control import events_of, markers_of, summary_of
+from support.protocols import write_protocol
+
+CHANNELS = "F7 F3 F4 F8 T7 C3 Cz C4 T8 P3 P4 Oz".split()
+OTHER_PROGRAM = """
+import pygame
+pygame.display.init()
+pygame.display.set_mode((1280, 720), pygame.NOFRAME).fill("red")
+print("ready", flush=True)
+while event := pygame.event.wait():
+    pygame.display.flip()
+    if event.type == pygame.MOUSEBUTTONDOWN:
+        print("click", *event.pos, flush=True)
+    elif event.type == pygame.KEYDOWN:
+        print(pygame.key.name(event.key), flush=True)
+"""
+
+
+def control(calibrated, out, design, *options):
+    return started(
+        "control", "--model", calibrated / "model", "--design", design, "--out", out, *options
+    )
+
+
+def press(key):
+    subprocess.run(["xdotool", "key", key], check=True)
+
+
+def focus():
+    """Give the keyboard to the window in the middle, as a window manager would."""
+    command = "xdotool mousemove 640 360 getmouselocation --shell"
+    window = subprocess.check_output(command.split(), text=True).split("WINDOW=")[1].strip()
+    subprocess.run(["xdotool", "windowfocus", "--sync", window], check=True)
+
+
+@contextmanager
+def window_manager():
+    """Without one, SDL hands the keyboard to every window that it shows."""
+    if not (shutil.which("openbox") and shutil.which("xcompmgr")):
+        pytest.skip("openbox and xcompmgr are not installed")
+    command = ["openbox", "--sm-disable", "--startup", "echo ready"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as manager:
+        try:
+            assert b"ready\n" in iter(manager.stdout.readline, b"")
+            with subprocess.Popen(["xcompmgr"], stderr=subprocess.DEVNULL) as compositor:
+                try:
+                    yield
+                finally:
+                    compositor.terminate()
+        finally:
+            manager.terminate()
+
+
+@contextmanager
+def other_program(monkeypatch):
+    """A window that has the keyboard. Gives a list, which in the end holds what reached it."""
+    monkeypatch.setenv("SDL_MOUSE_FOCUS_CLICKTHROUGH", "1")
+    command, heard = [sys.executable, "-c", OTHER_PROGRAM], []
+    with window_manager(), subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
+        try:
+            assert program.stdout.readline() == "ready\n"
+            yield heard
+        finally:
+            program.kill()
+        heard += program.stdout.read().splitlines()
+
+
+def test_a_named_icon_is_reached_and_really_double_clicked(
+    calibrated, tmp_path, screen, monkeypatch
+):
+    options = ("--simulate", "--live", "--effect", 3, "--desktop", "--target", "Downloads")
+    with (
+        other_program(monkeypatch) as heard,
+        control(calibrated, tmp_path, "pointer", *options) as run,
+    ):
+        wait_until(lambda: len(events_of(tmp_path, "decision")) > 2, timeout=120)
+        red, green, _ = ImageGrab.grab(xdisplay=screen).getpixel((200, 400))
+        assert green + 100 < red < 200, "the red window must show through the overlay"
+        finished(run)
+    assert summary_of(tmp_path)["per_target"][0].items() >= {
+        ("target", "Downloads"),
+        ("reached", True),
+    }
+    assert heard == ["click 800 90"] * 2
+    epochs = analysis.make_epochs(tmp_path / "control.xdf")
+    assert list(epochs.metadata["label"]) == [
+        d["intended"] for d in events_of(tmp_path, "decision")
+    ]
+
+
+def test_a_named_file_is_reached_with_real_keys_and_escape_stops(
+    calibrated, tmp_path, screen, monkeypatch
+):
+    options = ("--simulate", "--live", "--effect", 3, "--desktop")
+    options += ("--target", "Downloads/manual.txt", "--targets", 5)
+    with (
+        other_program(monkeypatch) as heard,
+        control(calibrated, tmp_path, "tree", *options) as run,
+    ):
+        wait_until(lambda: events_of(tmp_path, "reached"), timeout=120)
+        press("Escape")
+        finished(run)
+    summary = summary_of(tmp_path)
+    assert (summary["reached"], summary["stopped_by"]) == (1, "escape")
+    assert heard == ["right", "return", "return", "escape"]
+
+
+def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path):
+    shorter = f"extends: {calibrated / 'study.yaml'}\norder: {{repeat: 2}}\n"
+    recording = tmp_path / "replayed.xdf"
+    unspoken(
+        "simulate",
+        write_protocol(tmp_path, shorter),
+        "--out",
+        recording,
+        "--effect",
+        0.5,
+        "--seed",
+        7,
+    )
+    model, gate = load_models(calibrated / "model", None, None)
+    decoder, lookout, clock = Decoder(model, gate), StreamResolver(), VirtualClock()
+    names = [StreamQuery("Simulated EEG"), StreamQuery("Unspoken markers")]
+    with started("replay", recording, "--speed", 10):
+        signal, markers = lookout.find(names, 60)
+        prompts, live = Inlet(markers), []
+        clock.wait_until = lambda deadline: None  # stamps run ahead of the clock at this speed
+        feed = LiveFeed(decoder, signal, lookout, clock, None)
+        while len(live) < 12:
+            for stamps, texts in prompts.pull(0.01):
+                for stamp, (text,) in zip(stamps, texts, strict=True):
+                    if Marker.parse(text.decode()).name == "imagine":
+                        live.append(wait_until(lambda: feed.read(stamp, None, ())).decision)  # noqa: B023
+    epochs = analysis.make_epochs(recording, names=["imagine"])
+    offline = [decoder.decide([w, w]) for w in epochs.get_data()[:, :, :256]]
+    assert [(d.outcome, d.choice) for d in live] == [(d.outcome, d.choice) for d in offline]
+    assert len({round(d.speech, 3) for d in live}) > 6
+    np.testing.assert_allclose([d.speech for d in live], [d.speech for d in offline], atol=1e-9)
+
+
+def test_a_stream_that_does_not_fit_is_refused_with_the_difference(calibrated, tmp_path):
+    # Some amplifiers give no source id, and their samples are pulled in another way.
+    with Amplifier(rate=250, labels=CHANNELS[2:], source_id="") as amplifier:
+        options = ("--design", "tree", "--stream", amplifier.name, "--display", "offscreen")
+        said = unspoken(
+            "control", "--model", calibrated / "model", *options, "--out", tmp_path, ok=False
+        )
+    assert "lacks 2 of the model's 12 channels: F7, F3." in said.err
+    assert "It runs at 250 Hz; the model was trained at 500 Hz." in said.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_amplifier_that_drops_out_pauses_a_psychopy_window(calibrated, tmp_path, screen):
+    pytest.importorskip("psychopy")
+
+    def clean_windows():
+        return [d for d in events_of(tmp_path, "decision") if d["outcome"] != "noisy"]
+
+    with Amplifier(rate=500, labels=["Counter", *CHANNELS[::-1]]) as amplifier:
+        options = (
+            "--stream",
+            amplifier.name,
+            "--display",
+            "psychopy",
+            "--window",
+            "--target",
+            "Music",
+        )
+        with control(calibrated, tmp_path, "tree", *options) as run:
+            wait_until(clean_windows, timeout=90)
+            amplifier.off()
+            wait_until(lambda: events_of(tmp_path, "alarm"))
+            before = len(clean_windows())
+            amplifier.on()
+            wait_until(lambda: len(clean_windows()) > before)
+            run.terminate()
+            finished(run)
+    assert events_of(tmp_path, "clear")[0]["cause"] == "silent"
+    assert not summary_of(tmp_path)["simulated"]
+    # What a person meant is not known, so nothing is labelled.
+    assert {marker.label for marker in markers_of(tmp_path)} == {""}
+
+
+def test_in_the_partial_mode_a_key_draws_a_trial_of_its_word(calibrated, tmp_path, screen):
+    options = ("--design", "tree", "--pipeline", "tangent-logistic", "--target", "Documents")
+    with started(
+        "control", "--partial", calibrated / "calibration.xdf", *options, "--out", tmp_path
+    ) as run:
+        for count in (1, 2):
+            wait_until(lambda: sum(m.name == "imagine" for m in markers_of(tmp_path)) == count, 90)  # noqa: B023
+            focus()
+            press("1")
+        finished(run)
+    assert [(d["intended"], d["action"]) for d in events_of(tmp_path, "decision")] == [
+        ("in", "B"),
+        ("in", "enter"),
+    ]
+    assert summary_of(tmp_path)["reached"] == 1

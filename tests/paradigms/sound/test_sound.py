@@ -1,0 +1,101 @@
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import hilbert
+
+from unspoken.paradigms import ProtocolError
+from unspoken.paradigms.schema.phases import Sound
+from unspoken.paradigms.sound.waves import render
+
+from support.cli import finished, started, unspoken, wait_until
+from support.protocols import SHORT, plan_of, write_protocol
+
+RATE = 48_000
+
+
+def pitch(wave):
+    return np.abs(np.fft.rfft(wave, RATE)).argmax()
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(16_000, 1), (44_100, 2)])
+def test_p4_sound_files_are_converted_for_the_device(tmp_path, rate, channels):
+    tone = np.sin(2 * np.pi * 500 * np.arange(rate // 2) / rate)
+    soundfile.write(tmp_path / "a.wav", np.tile(0.9 * tone[:, None], channels), rate)
+    wave = render(Sound(sound="a.wav"), tmp_path, RATE, 2)
+    assert wave.shape == (RATE // 2, 2)
+    assert pitch(wave[:, 1]) == 500
+
+
+@pytest.mark.parametrize(("name", "message"), [("b.wav", "no file"), ("a.wav", "not a sound")])
+def test_p4_a_missing_or_broken_sound_file_is_refused(tmp_path, name, message):
+    (tmp_path / "a.wav").write_text("RIFF nonsense")
+    with pytest.raises(ProtocolError, match=f":5: .*{message}"):
+        plan_of(tmp_path, SHORT.replace("show: cross", f"play: {name}"))
+
+
+@pytest.fixture
+def sound_server(monkeypatch):
+    """A PulseAudio server of our own, whose one sink goes nowhere."""
+    if not shutil.which("pulseaudio"):
+        pytest.skip("PulseAudio is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        socket = Path(folder) / "socket"
+        modules = [
+            f"module-native-protocol-unix socket={socket} auth-anonymous=1",
+            f"module-null-sink sink_name=nowhere rate={RATE} norewinds=1",
+        ]
+        command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"]
+        env = os.environ | {"HOME": folder, "XDG_RUNTIME_DIR": folder}
+        command += [f"--load={module}" for module in modules]
+        with subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL) as server:
+            wait_until(socket.exists)
+            (Path(folder) / "alsa.conf").write_text(
+                "pcm.default.type pulse\nctl.default.type pulse"
+            )
+            monkeypatch.setenv("ALSA_CONFIG_PATH", f"{folder}/alsa.conf")
+            monkeypatch.setenv("PULSE_SERVER", f"unix:{socket}")
+            yield
+            server.terminate()
+
+
+def test_beeps_really_sound_one_period_apart(tmp_path, sound_server):
+    text = "extends: beeps-vowels\nitems: [a]\norder: {}\nstart: []\nbefore_block: []\nend: []\n"
+    path = write_protocol(tmp_path, text + "values: {period: 0.5 s}\nanalyses: []")
+    listen = ["parec", "-d", "nowhere.monitor", "--format=float32le", "--channels=1"]
+    with (
+        (tmp_path / "heard").open("wb") as file,
+        subprocess.Popen([*listen, f"--rate={RATE}", "--latency-msec=50"], stdout=file) as ear,
+    ):
+        with started("run", path, "--rehearse", "--display", "offscreen") as rehearsal:
+            result = finished(rehearsal)
+        time.sleep(0.2)
+        ear.terminate()
+    assert "silent" not in result.err
+    heard = np.fromfile(tmp_path / "heard", "<f4")
+    loud = np.flatnonzero(np.abs(hilbert(heard)) > 0.25)
+    onsets = loud[np.diff(loud, prepend=-RATE) > RATE // 10]
+    marked = [float(line.split()[0]) for line in result.out.splitlines() if "event:sound" in line]
+    assert len(onsets) == len(marked) == 4
+    assert np.median(np.abs(np.diff(onsets) / RATE - np.diff(marked))) < 0.01
+    assert pitch(heard[onsets[1] :][: RATE // 10]) == pytest.approx(1000, abs=2)
+
+
+def test_p4_without_a_sound_device_nothing_starts(tmp_path, monkeypatch):
+    import sounddevice
+
+    monkeypatch.setattr(sounddevice.default, "device", (9999, 9999))
+    path = write_protocol(tmp_path, SHORT.replace("show: cross", "play: 440 Hz"))
+    with started("simulate", path, "--live") as amplifier:
+        amplifier.stdout.readline()
+        options = ("--subject", "1", "--out", tmp_path, "--display", "offscreen")
+        error = unspoken("run", path, *options, ok=False).err
+    assert "no sound device works" in error
+    assert "--mute" in error
+    assert not list(tmp_path.rglob("*.xdf"))
