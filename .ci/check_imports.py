@@ -1,8 +1,9 @@
-"""Holds imports to one direction, and heavy libraries to the modules that need them."""
+"""Checks that imports run one way with no circle, and that heavy libraries load on demand."""
 
 import ast
 import sys
 from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -32,6 +33,7 @@ HEAVY = {
 
 def violations(root: Path) -> Iterator[str]:
     """One line for each import that breaks a rule."""
+    imported: dict[str, set[str]] = {}
     for package, allowed in ALLOWED.items():
         for path in sorted((root / package).rglob("*.py")):
             parts = path.relative_to(root).with_suffix("").parts
@@ -39,11 +41,20 @@ def violations(root: Path) -> Iterator[str]:
             for node, name in _imports(tree, ".".join(["unspoken", *parts[:-1]])):
                 where = f"{path.relative_to(root).as_posix()}:{node.lineno}"
                 library, _, inner = name.partition(".")
+                if library == "unspoken":
+                    # The imported name is a module itself, or is defined in one.
+                    imported.setdefault(".".join(parts), set()).update(
+                        (inner, inner.rpartition(".")[0])
+                    )
                 if library == "unspoken" and not _within(inner, (package, *allowed)):
                     yield f"{where}: {package} must not import {inner}"
                 eager = library in HEAVY and node in tree.body
                 if eager and not _within(".".join(parts), HEAVY[library]):
                     yield f"{where}: import {library} inside the function that uses it"
+    try:
+        TopologicalSorter(imported).prepare()
+    except CycleError as error:
+        yield f"These modules import each other in a circle: {', '.join(error.args[1][1:])}"
 
 
 def _imports(tree: ast.Module, package: str) -> Iterator[tuple[ast.stmt, str]]:

@@ -70,6 +70,25 @@ def test_the_import_check_catches_a_wrong_import(tmp_path, file, line, complaint
     assert complaint in checked.stdout
 
 
+def test_the_import_check_catches_a_circle(tmp_path):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab" / "a.py").write_text("from .b import f")
+    (tmp_path / "lab" / "b.py").write_text("def f():\n    from . import a")
+    checked = python(".ci/check_imports.py", tmp_path)
+    assert checked.returncode == 1
+    assert "in a circle" in checked.stdout
+
+
+def test_an_editor_resolves_the_public_names_in_a_script_outside_the_checkout(tmp_path):
+    (tmp_path / "script.py").write_text("from unspoken.analysis import train\ntrain()\n")
+    checked = python(
+        "-m", "basedpyright", "--pythonpath", sys.executable, "--outputjson", "--level", "error",
+        "script.py", cwd=tmp_path,
+    )  # fmt: skip
+    (found,) = json.loads(checked.stdout)["generalDiagnostics"]
+    assert 'Argument missing for parameter "data"' in found["message"]
+
+
 def test_the_type_checker_sees_across_packages(copy):
     (copy / "lab" / "wrong.py").write_text("from ..recorder.xdf import read_xdf\nread_xdf(3)\n")
     checked = python(
