@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from ...common.problems import suggest
-from ...paradigms.schema.analyses import Preset
+from ...paradigms.schema.pipelines import Preset
 from ..errors import AnalysisError
 from .base import EpochWise
 from .covariance import Covariance, CspPower, CspSignals, TangentSpace

@@ -16,7 +16,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from sklearn.pipeline import Pipeline
 
 from ...common.problems import suggest
-from ...paradigms.schema.analyses import Analysis, PipelineName
+from ...paradigms.schema.analyses import Analysis
+from ...paradigms.schema.pipelines import PipelineName
 from ..epoching.recipe import Recipe
 from ..errors import AnalysisError
 from .base import as_epochs

@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from unspoken.analysis import AnalysisError, make_pipeline, models
 from unspoken.analysis.models import Covariance, Forest, Logistic, PrincipalComponents, TangentSpace
 from unspoken.analysis.models.pipelines import PIPELINES, settings_of
-from unspoken.paradigms.schema.analyses import PipelineName
+from unspoken.paradigms.schema.pipelines import PipelineName
 
 from support.decoding import RATE, as_epochs, dealt, planted
 
