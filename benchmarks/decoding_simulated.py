@@ -2,7 +2,7 @@
 
 With the effect, this is `unspoken train` on the whole protocol, so FOLDER gets each paper's report.
 Without it, only the first analysis's held-out split is run. Networks have the small preset. Results
-that are already in FOLDER are kept. Target: p <= 0.05 with the effect, and not without it.
+that are already in FOLDER are kept.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Training time of our EEGNet beside the plain layer-by-layer PyTorch version.
 
 Both get the same simulated epochs, weights, batches, loss and optimiser: the words study's
-network on one training fold of 128 epochs of 32 channels. Target: at least 3 times faster.
+network on one training fold of 128 epochs of 32 channels.
 """
 
 import argparse

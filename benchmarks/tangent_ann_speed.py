@@ -1,7 +1,7 @@
 """10-fold `tangent-ann` on 900 x 60 x 256 beside the plain pyRiemann + scikit-learn pipeline.
 
 Both get the same simulated epochs and folds, and the same sizes: 50 components and 10 networks
-of 100 units, full-batch Adam for up to 200 passes. Target: twice as fast, at the same accuracy.
+of 100 units, full-batch Adam for up to 200 passes.
 """
 
 import argparse

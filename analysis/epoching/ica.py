@@ -1,4 +1,4 @@
-"""Takes out the independent components of eyes, muscles and movement. It never sees a label."""
+"""Removes eye, muscle and movement components by ICA. Labels are not used."""
 
 import warnings
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _SHOWN_SECONDS, _SHOWN_POINTS = 2.0, 200
 
 @dataclass(frozen=True)
 class _ArtifactReferences:
-    """What components are judged against."""
+    """What a component is compared with."""
 
     names: list[str]
     eyes: dict[str, Values]
@@ -46,30 +46,30 @@ def remove_artefacts(cut: Cut, eeg: list[int], band: tuple[float, float] | None)
         unmixing, mixing = fitted
         highest = min(0.9 * band[1] if band else 75, 75, 0.4 * cut.window.rate)
         names = [cut.channels[row].name for row in eeg]
-        witnesses = _ArtifactReferences(
+        references = _ArtifactReferences(
             names, _eye_signals(cut, some, eeg), cut.window.rate, highest
         )
         sources = (unmixing @ some[:, eeg]).transpose(1, 0, 2)
-        verdicts = {
-            number: verdict
+        artefacts = {
+            number: artefact
             for number, source in enumerate(sources)
-            if (verdict := _judge(source, mixing[:, number], witnesses))
+            if (artefact := _classify(source, mixing[:, number], references))
         }
-        # Components come by size. What is left must still be most of the signal.
-        chosen = list(verdicts)[: len(sources) // 2]
+        # Remove at most half of the components, the largest first.
+        chosen = list(artefacts)[: len(sources) // 2]
         for epoch in data:
             epoch[eeg] -= mixing[:, chosen] @ (unmixing[chosen] @ epoch[eeg])
         removed += [
             Component(
                 recording.path.name,
                 number + 1,
-                *verdicts[number],
+                *artefacts[number],
                 dict(zip(names, _rounded(mixing[:, number] * 1e6), strict=True)),
                 *_example(sources[number] * np.abs(mixing[:, number]).max(), cut.window.rate),
             )
             for number in chosen
         ]
-        kinds = ", ".join(f"{number + 1} ({verdicts[number][0]})" for number in chosen)
+        kinds = ", ".join(f"{number + 1} ({artefacts[number][0]})" for number in chosen)
         recording.notes.append(f"Of {len(sources)} ICA components, removed: {kinds or 'none'}.")
     return removed
 
@@ -111,25 +111,31 @@ def _eye_signals(cut: Cut, epochs: Values, eeg: Sequence[int]) -> dict[str, Valu
     return eyes
 
 
-def _judge(
-    source: Values, weights: Values, witnesses: _ArtifactReferences
+def _classify(
+    source: Values, weights: Values, references: _ArtifactReferences
 ) -> tuple[str, str] | None:
     """The kind of artefact that a source (epochs, samples) is, and why. None if it is brain."""
     from scipy.signal import welch
 
     strongest = int(np.abs(weights).argmax())
-    site, flat = witnesses.names[strongest], source.ravel()
-    hertz, power = welch(source, witnesses.rate, nperseg=min(source.shape[1], int(witnesses.rate)))
+    site, flat = references.names[strongest], source.ravel()
+    hertz, power = welch(
+        source, references.rate, nperseg=min(source.shape[1], int(references.rate))
+    )
     power = power.mean(axis=0)
     slow = power[hertz <= 7].sum() > 0.6 * power.sum()
     if slow and np.quantile(np.abs(flat), 0.995) * weights[strongest] > _EYE_VOLTS:
-        for name, eye in witnesses.eyes.items():
+        for name, eye in references.eyes.items():
             likeness = abs(np.corrcoef(flat, eye.ravel())[0, 1]) if eye.any() else 0
             if likeness > _LIKE_EYES:
                 return "eyes", f"it is slow and follows {name} (r = {likeness:.2f})"
-    fitted = (hertz >= 7) & (hertz <= witnesses.highest) & (np.abs(hertz - 55) > 8)
+    fitted = (hertz >= 7) & (hertz <= references.highest) & (np.abs(hertz - 55) > 8)
     squares = np.sort(weights**2)
-    if witnesses.highest >= 35 and fitted.sum() > 4 and squares[-4:].sum() > _FOCAL * squares.sum():
+    if (
+        references.highest >= 35
+        and fitted.sum() > 4
+        and squares[-4:].sum() > _FOCAL * squares.sum()
+    ):
         slope = np.polyfit(np.log(hertz[fitted]), np.log(power[fitted]), 1)[0]
         if slope > _MUSCLE_SLOPE:
             return "muscle", f"it is focal at {site} with a spectral slope of {slope:+.1f}"

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..errors import AnalysisError
 
-# The limits of settings, which `make_pipeline` holds them to.
+# `make_pipeline` checks settings against these limits.
 Count = Annotated[int, Field(ge=1, le=10_000)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 Dropout = Annotated[float, Field(ge=0, lt=1)]
@@ -24,7 +24,7 @@ MICROVOLTS = 1e6
 
 
 def as_epochs(X: Any) -> NDArray:
-    """An array (epochs, channels, samples), from one or from the good EEG of MNE epochs."""
+    """Check an array (epochs, channels, samples), or take the good EEG of MNE epochs as one."""
     if hasattr(X, "get_data"):
         X = X.get_data("eeg")
     elif isinstance(X, list) and X and hasattr(X[0], "get_data"):  # as scikit-learn splits them
@@ -74,12 +74,12 @@ class _Learner(BaseEstimator):
     def _input(self, X: Any) -> NDArray:
         return np.asarray(X)
 
-    def _first_seen(self, X: Any) -> NDArray:
+    def _fit_input(self, X: Any) -> NDArray:
         data = self._input(X)
         self.shape_ = np.array(data.shape[1:])
         return data
 
-    def _like_seen(self, X: Any) -> NDArray:
+    def _checked_input(self, X: Any) -> NDArray:
         if not hasattr(self, "shape_"):
             check_is_fitted(self)
         data = self._input(X)
@@ -97,12 +97,12 @@ class Transformer(TransformerMixin, _Learner):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from the training data."""
         codes = np.unique(y, return_inverse=True)[1] if self.uses_labels else np.empty(0, np.intp)
-        self._fit(self._first_seen(X), codes)
+        self._fit(self._fit_input(X), codes)
         return self
 
     def transform(self, X: Any) -> NDArray:
         """Apply what was learned."""
-        return self._transform(self._like_seen(X))
+        return self._transform(self._checked_input(X))
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
         raise NotImplementedError
@@ -118,7 +118,7 @@ class Classifier(ClassifierMixin, _Learner):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn to tell the labels ``y`` apart."""
-        data = self._first_seen(X)
+        data = self._fit_input(X)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2 or len(codes) != len(data):
             raise AnalysisError("Give one label for each epoch, and at least two classes.")
@@ -127,7 +127,7 @@ class Classifier(ClassifierMixin, _Learner):
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """A row per epoch that sums to 1, with a column for each of ``classes_``."""
-        return self._probabilities(self._like_seen(X))
+        return self._probabilities(self._checked_input(X))
 
     def predict(self, X: Any) -> NDArray:
         """The most probable class of each epoch."""
@@ -155,8 +155,8 @@ def one_hot(codes: NDArray[np.intp]) -> NDArray[np.float64]:
     return np.eye(codes.max() + 1)[codes]
 
 
-def against_zero(weights: NDArray) -> NDArray:
-    """A column per class, where scikit-learn gives two classes only one."""
+def column_per_class(weights: NDArray) -> NDArray:
+    """Add a column of zeros if there is only one, as scikit-learn gives for two classes."""
     return np.concatenate([0 * weights, weights], axis=-1) if weights.shape[-1] == 1 else weights
 
 

@@ -14,10 +14,11 @@ _MAX_STEPS = 30
 
 
 class Covariance(EpochWise):
-    """Epochs to covariances (epochs, channels, channels) in µV².
+    """Shrunk covariance matrix of each epoch.
 
-    Each is shrunk towards the identity by the oracle approximating rule (Chen et al. 2010), so it
-    stays invertible with flat or dependent channels.
+    Takes volts (n_epochs, n_channels, n_samples) and gives µV² (n_epochs, n_channels, n_channels).
+    Oracle approximating shrinkage (Chen et al. 2010) keeps each matrix invertible with flat or
+    dependent channels.
     """
 
     def _features(self, data: NDArray) -> NDArray[np.float64]:
@@ -35,10 +36,15 @@ class Covariance(EpochWise):
 
 
 class TangentSpace(Transformer):
-    """Covariances to vectors in the tangent space at their Riemannian mean (Barachant et al. 2012).
+    """Tangent space at the Riemannian mean of the training set (Barachant et al. 2012).
 
-    It gives pyRiemann's vectors, but ends the search for the mean once a step is below
-    ``tolerance`` (root mean square over the directions), and reuses that step's logarithms.
+    Takes covariances (n_epochs, n_channels, n_channels) and gives the same vectors as pyRiemann,
+    (n_epochs, n_channels * (n_channels + 1) / 2).
+
+    Parameters
+    ----------
+    tolerance : float
+        The search for the mean ends at a step smaller than this, as a root mean square.
     """
 
     def __init__(self, tolerance: Positive = 0.02) -> None:
@@ -46,33 +52,33 @@ class TangentSpace(Transformer):
 
     def fit_transform(self, X: Any, y: object = None) -> NDArray[np.float64]:
         """Find the mean, and project the same covariances."""
-        return _vectors(self._search(self._first_seen(X)))
+        return _vectors(self._fit_mean(self._fit_input(X)))
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
-        self._search(data)
+        self._fit_mean(data)
 
     def _transform(self, data: NDArray) -> NDArray[np.float64]:
         return _vectors(self._logarithms(data))
 
     def _logarithms(self, data: NDArray) -> NDArray[np.float64]:
         whitened = self.whitener_ @ data @ self.whitener_
-        return _of_eigenvalues(lambda values: np.log(np.maximum(values, 1e-15)), whitened)
+        return _matrix_function(lambda values: np.log(np.maximum(values, 1e-15)), whitened)
 
-    def _search(self, data: NDArray) -> NDArray[np.float64]:
-        mean, pace, previous, steps = data.mean(axis=0), 1.0, np.inf, 0
+    def _fit_mean(self, data: NDArray) -> NDArray[np.float64]:
+        mean, rate, previous, steps = data.mean(axis=0), 1.0, np.inf, 0
         while True:
-            self.whitener_ = _of_eigenvalues(lambda values: values**-0.5, mean)
+            self.whitener_ = _matrix_function(lambda values: values**-0.5, mean)
             logarithms = self._logarithms(data)
             step = logarithms.mean(axis=0)
             size, steps = np.linalg.norm(step) / len(step) ** 0.5, steps + 1
             if size < self.tolerance or steps == _MAX_STEPS:
                 return logarithms
-            pace, previous = pace if size < previous else pace / 2, size
-            root = _of_eigenvalues(np.sqrt, mean)
-            mean = root @ _of_eigenvalues(np.exp, pace * step) @ root
+            rate, previous = rate if size < previous else rate / 2, size
+            root = _matrix_function(np.sqrt, mean)
+            mean = root @ _matrix_function(np.exp, rate * step) @ root
 
 
-def _of_eigenvalues(function: Callable[[NDArray], NDArray], matrices: NDArray) -> NDArray:
+def _matrix_function(function: Callable[[NDArray], NDArray], matrices: NDArray) -> NDArray:
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * function(values)[..., np.newaxis, :]) @ vectors.swapaxes(-1, -2)
 
@@ -90,8 +96,8 @@ class _SpatialPatterns(Transformer):
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
         """With more than two classes, each gets its own filters against the others."""
-        members = np.eye(codes.max() + 1)[:, codes]
-        means = np.tensordot(members / members.sum(axis=1, keepdims=True), data, 1)
+        in_class = np.eye(codes.max() + 1)[:, codes]
+        means = np.tensordot(in_class / in_class.sum(axis=1, keepdims=True), data, 1)
         ends = np.arange(min(self.filters, data.shape[1]))
         ends = np.where(ends % 2, ends // 2, -1 - ends // 2)
         self.filters_ = np.concatenate(
@@ -103,7 +109,15 @@ class _SpatialPatterns(Transformer):
 
 
 class CspPower(_SpatialPatterns):
-    """Covariances to the log-variance behind common spatial patterns."""
+    """Log-variance after common spatial pattern (CSP) filters (Ramoser et al. 2000).
+
+    Takes covariances (n_epochs, n_channels, n_channels) and gives (n_epochs, n_filters).
+
+    Parameters
+    ----------
+    filters : int
+        Number of spatial filters. With more than two classes, each class gets this many.
+    """
 
     def _transform(self, data: NDArray) -> NDArray[np.float64]:
         outer = self.filters_[:, :, np.newaxis] * self.filters_[:, np.newaxis, :]
@@ -111,7 +125,15 @@ class CspPower(_SpatialPatterns):
 
 
 class CspSignals(_SpatialPatterns):
-    """Epochs to their signals behind common spatial patterns, laid end to end."""
+    """Time courses after common spatial pattern (CSP) filters (Ramoser et al. 2000).
+
+    Takes volts (n_epochs, n_channels, n_samples) and gives (n_epochs, n_filters * n_samples).
+
+    Parameters
+    ----------
+    filters : int
+        Number of spatial filters. With more than two classes, each class gets this many.
+    """
 
     def _input(self, X: Any) -> NDArray:
         return as_epochs(X)

@@ -9,11 +9,21 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from .base import Classifier, Count, Positive, against_zero, balancing_weights
+from .base import Classifier, Count, Positive, balancing_weights, column_per_class
 
 
 class Forest(Classifier):
-    """A random forest (Breiman 2001)."""
+    """Random forest (Breiman 2001).
+
+    Takes features (n_epochs, n_features).
+
+    Parameters
+    ----------
+    trees : int
+        Number of trees.
+    seed : int
+        Seed of the random numbers.
+    """
 
     def __init__(self, trees: Count = 128, seed: int = 0) -> None:
         self.trees = trees
@@ -26,7 +36,7 @@ class Forest(Classifier):
         self.roots_ = np.cumsum([0, *sizes[:-1]])
         children = np.concatenate([np.c_[t.children_left, t.children_right] for t in trees])
         offsets, nodes = np.repeat(self.roots_, sizes), np.arange(sum(sizes))
-        # A leaf is its own child, so that all trees can be walked in step.
+        # A leaf is its own child, so that one loop can descend all trees at once.
         self.children_ = np.where(children < 0, nodes[:, None], children + offsets[:, None])
         self.features_ = np.concatenate([np.maximum(tree.feature, 0) for tree in trees])
         self.thresholds_ = np.concatenate([tree.threshold for tree in trees])
@@ -43,7 +53,22 @@ class Forest(Classifier):
 
 
 class BaggedNetworks(Classifier):
-    """Networks of one ReLU layer, each trained by full-batch Adam on a bootstrap sample."""
+    """Bagged networks with one hidden ReLU layer (Singh and Gumaste).
+
+    Takes features (n_epochs, n_features). Each network is trained by full-batch Adam on a bootstrap
+    sample, and their probabilities are averaged.
+
+    Parameters
+    ----------
+    networks, hidden : int
+        Number of networks, and of hidden units in each.
+    passes : int
+        Largest number of training passes over the data.
+    learning_rate : float
+        Adam's step size.
+    seed : int
+        Seed of the random numbers.
+    """
 
     def __init__(
         self,
@@ -66,8 +91,8 @@ class BaggedNetworks(Classifier):
         members = [self._member(rows, codes, rng) for _ in range(self.networks)]
         self.hidden_weights_ = np.stack([member.coefs_[0] for member in members])
         self.hidden_bias_ = np.stack([member.intercepts_[:1] for member in members])
-        self.weights_ = against_zero(np.stack([member.coefs_[1] for member in members]))
-        self.bias_ = against_zero(np.stack([member.intercepts_[1:] for member in members]))
+        self.weights_ = column_per_class(np.stack([member.coefs_[1] for member in members]))
+        self.bias_ = column_per_class(np.stack([member.intercepts_[1:] for member in members]))
 
     def _member(
         self, rows: NDArray, codes: NDArray[np.intp], rng: np.random.Generator

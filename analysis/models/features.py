@@ -28,10 +28,18 @@ def segment_means(data: NDArray, count: int) -> NDArray:
 
 
 class BandFeatures(EpochWise):
-    """Per channel, slow means and the RMS in six bands, in µV (Tøttrup et al. 2019).
+    """Means of the 0.5-4 Hz band and RMS in six bands, per channel (Tøttrup et al. 2019).
 
-    An epoch is divided evenly into the segments that come nearest to ``mean_seconds`` and
-    ``power_seconds``: five seconds give 10 means and 6 × 5 powers.
+    Takes volts (n_epochs, n_channels, n_samples) and gives µV (n_epochs, n_features). Five seconds
+    give 10 means and 6 × 5 RMS values for each channel.
+
+    Parameters
+    ----------
+    sfreq : float
+        Sampling rate in Hz.
+    mean_seconds, power_seconds : float
+        Length of the segments for the means and for the RMS. It is rounded so that the segments
+        divide the epoch evenly.
     """
 
     def __init__(
@@ -69,7 +77,18 @@ class BandFeatures(EpochWise):
 
 
 class WindowStatistics(EpochWise):
-    """Mean, variance, standard deviation and skewness in windows that overlap by half."""
+    """Mean, variance, standard deviation and skewness in windows that overlap by half.
+
+    Takes volts (n_epochs, n_channels, n_samples) and gives (n_epochs, n_channels * n_windows * 4),
+    computed on µV.
+
+    Parameters
+    ----------
+    sfreq : float
+        Sampling rate in Hz.
+    window_seconds : float
+        Length of a window.
+    """
 
     def __init__(self, sfreq: float, window_seconds: Positive = 0.25) -> None:
         self.sfreq = sfreq
@@ -88,10 +107,15 @@ class WindowStatistics(EpochWise):
 
 
 class EnvelopeAndFineStructure(EpochWise):
-    """Epochs to (epochs, 2 × channels, steps): Hilbert envelopes in µV, then fine structures.
+    """Hilbert envelope and temporal fine structure (Duraisamy et al. 2025).
 
-    The fine structure is the signal divided by its envelope (Duraisamy et al. 2025). With
-    ``steps``, both are averaged down to that many points in time.
+    Takes volts (n_epochs, n_channels, n_samples) and gives (n_epochs, 2 * n_channels, n_steps):
+    first the envelopes in µV, then the signals divided by their envelopes.
+
+    Parameters
+    ----------
+    steps : int or None
+        Number of time points to average down to. None keeps every sample.
     """
 
     def __init__(self, steps: Count | None = None) -> None:

@@ -19,19 +19,27 @@ class _Linear(Classifier):
 
 
 class Logistic(_Linear):
-    """Logistic regression with an L2 ``penalty``, which is 1 / C in scikit-learn."""
+    """Multinomial logistic regression.
+
+    Takes features (n_epochs, n_features).
+
+    Parameters
+    ----------
+    penalty : float
+        Strength of the L2 penalty: 1 / C in scikit-learn.
+    """
 
     def __init__(self, penalty: Positive = 1.0) -> None:
         self.penalty = penalty
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
-        # scikit-learn's solution, without the checks that would outweigh each of many small refits.
+        # The same solution as scikit-learn's, whose input checks are slow for many small refits.
         rows, importance = np.c_[data, np.ones(len(data))], balancing_weights(codes)[:, np.newaxis]
         targets = one_hot(codes)
-        # Two classes share one vector of weights in scikit-learn, which is half on each side here.
+        # For two classes scikit-learn fits one weight vector. Here each class has half of it.
         strength = self.penalty * (2 if codes.max() == 1 else 1)
         penalties = np.r_[np.full(data.shape[1], strength), 0][:, np.newaxis]
-        # In units of the cost's curvature, the search needs only a few steps.
+        # Scaling each weight by the cost's curvature makes the solver converge in a few steps.
         units = (np.sum(rows**2, axis=0)[:, np.newaxis] / 4 + penalties) ** -0.5
 
         def cost(scaled: NDArray) -> tuple[float, NDArray]:
@@ -47,7 +55,11 @@ class Logistic(_Linear):
 
 
 class Discriminant(_Linear):
-    """Linear discriminant analysis with equal priors and a shrunk covariance."""
+    """Linear discriminant analysis (LDA) with equal priors.
+
+    Takes features (n_epochs, n_features). The covariance within classes has oracle approximating
+    shrinkage (Chen et al. 2010).
+    """
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
         members = one_hot(codes)
@@ -58,7 +70,15 @@ class Discriminant(_Linear):
 
 
 class LeastSquares(_Linear):
-    """Ridge regression on the classes: the output layer of an extreme learning machine."""
+    """Ridge classifier: the output layer of an extreme learning machine (Huang et al. 2006).
+
+    Takes features (n_epochs, n_features).
+
+    Parameters
+    ----------
+    penalty : float
+        Strength of the L2 penalty.
+    """
 
     def __init__(self, penalty: Positive = 0.3) -> None:
         self.penalty = penalty
@@ -69,6 +89,6 @@ class LeastSquares(_Linear):
         rows, targets = root * (data - mean), root * (one_hot(codes) - 1 / classes)
         gram = rows @ rows.T + self.penalty * np.eye(len(rows))
         dual = scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram), targets)
-        # With this factor, softmax has the slope of the regression where the classes are level.
+        # With this factor, softmax matches the regression where all classes are equally likely.
         self.weights_ = classes * rows.T @ dual
         self.bias_ = -mean @ self.weights_

@@ -29,8 +29,8 @@ _NOT_SETTINGS = ("sfreq", "seed", "checkpoints", "cell", "bidirectional")
 
 
 @dataclass(frozen=True)
-class Kind:
-    """One of the pipelines."""
+class PipelineEntry:
+    """How to build a pipeline, and how to validate it."""
 
     steps: Callable[[float], Steps]
     """Its steps at a sampling rate."""
@@ -77,23 +77,27 @@ _SMALL_EEGNET = {"temporal_filters": 8, "depth": 2, "dropout": 0.5, "passes": 80
 _SMALL_RECURRENT = {
     "steps": 40, "units": (32, 16), "readout": "mean", "passes": 30, "learning_rate": 3e-3,
 }  # fmt: skip
-PIPELINES: dict[str, Kind] = {
+PIPELINES: dict[str, PipelineEntry] = {
     # Keeping every component changes no prediction, and makes each refit small.
-    "tangent-logistic": Kind(
+    "tangent-logistic": PipelineEntry(
         lambda _: _tangent(PrincipalComponents(), Logistic()), refit_up_to=1000
     ),
-    "tangent-ann": Kind(lambda _: _tangent(PrincipalComponents(50), BaggedNetworks())),
-    "tangent-rvm": Kind(lambda _: _tangent(RelevanceVectors()), refit_up_to=100),
-    "tangent-elm": Kind(lambda _: _tangent(RandomLayer(), LeastSquares()), refit_up_to=1000),
-    "csp-lda": Kind(lambda _: [Covariance(), CspPower(), Discriminant()], refit_up_to=1000),
-    "csp-svm": Kind(lambda _: [CspSignals(), SupportVectors()], refit_up_to=200),
-    "stats-elm": Kind(_stats_elm, refit_up_to=200),
-    "forest": Kind(lambda sfreq: [BandFeatures(sfreq), Forest()]),
-    "eegnet": Kind(_eegnet, 5, small=_SMALL_EEGNET),
-    "lstm": Kind(partial(_recurrent, "lstm", False), 5, small=_SMALL_RECURRENT),
-    "gru": Kind(partial(_recurrent, "gru", False), 5, small=_SMALL_RECURRENT),
-    "bilstm": Kind(partial(_recurrent, "lstm", True), 5, small=_SMALL_RECURRENT),
-    "bigru": Kind(partial(_recurrent, "gru", True), 5, small=_SMALL_RECURRENT),
+    "tangent-ann": PipelineEntry(lambda _: _tangent(PrincipalComponents(50), BaggedNetworks())),
+    "tangent-rvm": PipelineEntry(lambda _: _tangent(RelevanceVectors()), refit_up_to=100),
+    "tangent-elm": PipelineEntry(
+        lambda _: _tangent(RandomLayer(), LeastSquares()), refit_up_to=1000
+    ),
+    "csp-lda": PipelineEntry(
+        lambda _: [Covariance(), CspPower(), Discriminant()], refit_up_to=1000
+    ),
+    "csp-svm": PipelineEntry(lambda _: [CspSignals(), SupportVectors()], refit_up_to=200),
+    "stats-elm": PipelineEntry(_stats_elm, refit_up_to=200),
+    "forest": PipelineEntry(lambda sfreq: [BandFeatures(sfreq), Forest()]),
+    "eegnet": PipelineEntry(_eegnet, 5, small=_SMALL_EEGNET),
+    "lstm": PipelineEntry(partial(_recurrent, "lstm", False), 5, small=_SMALL_RECURRENT),
+    "gru": PipelineEntry(partial(_recurrent, "gru", False), 5, small=_SMALL_RECURRENT),
+    "bilstm": PipelineEntry(partial(_recurrent, "lstm", True), 5, small=_SMALL_RECURRENT),
+    "bigru": PipelineEntry(partial(_recurrent, "gru", True), 5, small=_SMALL_RECURRENT),
 }
 
 
@@ -106,24 +110,35 @@ def require_pipeline(name: str) -> None:
 def make_pipeline(
     name: str, *, sfreq: float, seed: int = 0, preset: str = "paper", **settings: Any
 ) -> Pipeline:
-    """An unfitted scikit-learn pipeline for arrays (epochs, channels, samples) in volts.
+    """Build an unfitted decoding pipeline.
 
     Parameters
     ----------
-    name : such as ``tangent-ann``, ``forest`` or ``eegnet``.
-    sfreq : the sampling rate, in Hz.
-    preset : ``paper``, or ``small`` for networks that train in minutes on a laptop.
-    settings : values in place of the pipeline's own, such as ``trees=256``.
+    name : str
+        A pipeline of docs/pipelines.md, such as ``tangent-ann``, ``forest`` or ``eegnet``.
+    sfreq : float
+        Sampling rate in Hz.
+    seed : int
+        Seed of every step that draws random numbers.
+    preset : {"paper", "small"}
+        The size of networks. ``small`` trains in minutes on a laptop.
+    **settings
+        Values that replace the pipeline's defaults, such as ``trees=256``.
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        A classifier for volts (n_epochs, n_channels, n_samples), or for MNE epochs.
     """
     require_pipeline(name)
     if preset not in (presets := typing.get_args(Preset)):
         raise AnalysisError(f"There is no preset '{preset}'. {suggest(preset, presets)}")
-    kind = PIPELINES[name]
-    pipeline = Pipeline([(type(step).__name__.lower(), step) for step in kind.steps(sfreq)])
+    entry = PIPELINES[name]
+    pipeline = Pipeline([(type(step).__name__.lower(), step) for step in entry.steps(sfreq)])
     known = settings_of(pipeline)
     if unknown := [key for key in settings if key not in known]:
         raise AnalysisError(f"{name} has no setting '{unknown[0]}'. {suggest(unknown[0], known)}")
-    values = {**(kind.small if preset == "small" else {}), **settings, "seed": seed}
+    values = {**(entry.small if preset == "small" else {}), **settings, "seed": seed}
     for _, step in pipeline.steps:
         own = step.get_params().keys() & values.keys()
         step.set_params(**{key: _checked(step, key, values[key]) for key in own})
@@ -141,7 +156,7 @@ def settings_of(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def _checked(step: BaseEstimator, key: str, value: object) -> object:
-    """The value as the step's annotation wants it. A protocol gives every value as text."""
+    """Convert the value to the parameter's annotated type. A protocol gives every value as text."""
     annotation = typing.get_type_hints(type(step).__init__, include_extras=True)[key]
     if isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]

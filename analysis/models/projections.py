@@ -10,7 +10,15 @@ from .base import Count, Transformer, one_hot, spread
 
 
 class PrincipalComponents(Transformer):
-    """The largest ``components`` principal components, or as many as the data has."""
+    """Principal component analysis (PCA).
+
+    Takes features (n_epochs, n_features) and gives (n_epochs, n_components).
+
+    Parameters
+    ----------
+    components : int or None
+        Largest number of components. None keeps as many as the rank of the data.
+    """
 
     def __init__(self, components: Count | None = None) -> None:
         self.components = components
@@ -32,7 +40,7 @@ class PrincipalComponents(Transformer):
 
 
 class Standardise(Transformer):
-    """Every feature to mean 0 and variance 1."""
+    """Scales each column of (n_epochs, n_features) to mean 0 and variance 1."""
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
         self.mean_, self.scale_ = data.mean(axis=0), spread(data, 0)
@@ -42,9 +50,14 @@ class Standardise(Transformer):
 
 
 class SparseSelection(Transformer):
-    """The features that a sparse regression on each class uses, ``selected`` at most for each.
+    """Feature selection by orthogonal matching pursuit (Pati et al. 1993).
 
-    The regression is orthogonal matching pursuit, on standardised features.
+    Takes standardised features (n_epochs, n_features) and gives the selected columns.
+
+    Parameters
+    ----------
+    selected : int
+        Largest number of features for each class.
     """
 
     uses_labels = True
@@ -68,7 +81,17 @@ class SparseSelection(Transformer):
 
 
 class RandomLayer(Transformer):
-    """The hidden layer of an extreme learning machine: random weights, never trained."""
+    """Random, untrained hidden layer of an extreme learning machine (Huang et al. 2006).
+
+    Takes features (n_epochs, n_features) and gives (n_epochs, hidden).
+
+    Parameters
+    ----------
+    hidden : int
+        Number of units.
+    seed : int
+        Seed of the random numbers.
+    """
 
     def __init__(self, hidden: Count = 1000, seed: int = 0) -> None:
         self.hidden = hidden

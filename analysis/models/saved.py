@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 from sklearn.pipeline import Pipeline
 
+from ...common.files import atomic_write
 from ...common.problems import suggest
 from ...paradigms.schema.analyses import Analysis
 from ...paradigms.schema.pipelines import PipelineName
@@ -65,14 +66,33 @@ class Description(BaseModel):
 
 @dataclass(frozen=True)
 class Model:
-    """A fitted pipeline with its description."""
+    """A fitted pipeline with its description. `load_model` returns one.
+
+    Attributes
+    ----------
+    about : Description
+        The classes, channels, sampling rate, window and preprocessing of the training data.
+    estimator : sklearn.pipeline.Pipeline
+        The fitted steps. Its labels are indices into ``about.classes``.
+    """
 
     about: Description
     estimator: Pipeline
     """It predicts positions in ``about.classes``."""
 
     def predict_proba(self, X: NDArray) -> NDArray[np.float64]:
-        """For preprocessed volts (epochs, channels, samples), a column per class."""
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_samples)
+            Volts, preprocessed as in training, with the channels in ``about.channels``.
+
+        Returns
+        -------
+        array of shape (n_epochs, n_classes)
+            The columns are in the order of ``about.classes``.
+        """
         data, shape = as_epochs(X), (len(self.about.channels), self.about.samples)
         if data.shape[1:] != shape:
             raise AnalysisError(
@@ -83,7 +103,7 @@ class Model:
         return self._steps[-1].predict_proba(transformed(self._steps[:-1], data))
 
     def predict(self, X: NDArray) -> list[str]:
-        """The most probable class of each epoch."""
+        """The most probable class of each epoch. ``X`` is as for `predict_proba`."""
         return [self.about.classes[best] for best in self.predict_proba(X).argmax(axis=1)]
 
     def save(self, path: str | Path) -> None:
@@ -91,7 +111,7 @@ class Model:
         tree = self.about.model_dump(mode="json", by_alias=True, exclude_defaults=True)
         text = json.dumps({"format": MODEL_FORMAT, **tree})
         arrays = {_DESCRIPTION: np.frombuffer(text.encode(), np.uint8), **dict(self._arrays())}
-        with Path(path).open("wb") as file:
+        with atomic_write(Path(path)) as draft, draft.open("wb") as file:
             np.savez_compressed(file, **arrays)  # pyright: ignore[reportArgumentType]
 
     @cached_property
@@ -119,7 +139,6 @@ def model_files(folder: Path) -> list[Path]:
 
 def save_models(models: Sequence[Model], folder: Path) -> list[str]:
     """Replace the models of a folder of results. Returns the paths within it."""
-    (folder / FOLDER).mkdir(parents=True, exist_ok=True)
     for old in model_files(folder):
         old.unlink()
     paths = []
@@ -131,9 +150,18 @@ def save_models(models: Sequence[Model], folder: Path) -> list[str]:
 
 
 def load_model(path: str | Path, *, task: str | None = None, pipeline: str | None = None) -> Model:
-    """Load a model's file, or a model from the folder that ``train`` wrote. No code is run.
+    """Load a saved model. No code from the file is run.
 
-    In a folder it is the first model of that ``task`` and ``pipeline``; by default, the headline's.
+    Parameters
+    ----------
+    path : str or Path
+        A model's ``.npz`` file, or the folder that ``train`` wrote.
+    task, pipeline : str, optional
+        Which model of a folder to load: the first that matches. By default, the headline's.
+
+    Returns
+    -------
+    Model
     """
     found = describe_models(path)
     for key, wanted in (("task", task), ("pipeline", pipeline)):
@@ -142,7 +170,7 @@ def load_model(path: str | Path, *, task: str | None = None, pipeline: str | Non
             raise AnalysisError(f"{path} has no {key} '{wanted}'. {suggest(wanted, known)}")
         found = {f: about for f, about in found.items() if wanted in (None, getattr(about, key))}
     file, about = next(iter(found.items()))
-    # The device is this machine's business, not the file's.
+    # The device that trained the model may not exist on this computer.
     settings = {key: value for key, value in about.settings.items() if key != "device"}
     try:
         estimator = make_pipeline(about.pipeline, sfreq=about.sfreq, seed=about.seed, **settings)
@@ -151,8 +179,8 @@ def load_model(path: str | Path, *, task: str | None = None, pipeline: str | Non
     model = Model(about, estimator)
     try:
         _restore(estimator, file)
-        trial = model.predict_proba(np.zeros((1, len(about.channels), about.samples)))
-        if trial.shape != (1, len(about.classes)) or not np.isfinite(trial).all():
+        probe = model.predict_proba(np.zeros((1, len(about.channels), about.samples)))
+        if probe.shape != (1, len(about.classes)) or not np.isfinite(probe).all():
             raise ValueError("its arrays do not give a probability for each class")
     except _DAMAGE as error:
         raise _damaged(file, error) from None
@@ -162,7 +190,7 @@ def load_model(path: str | Path, *, task: str | None = None, pipeline: str | Non
 def describe_models(path: str | Path) -> dict[Path, Description]:
     """The description of a model's file, or of each model in the folder that ``train`` wrote."""
     path = Path(path)
-    files = model_files(path) if path.is_dir() else [path] * path.is_file()
+    files = [path] if path.is_file() else model_files(path)
     if not files:
         raise AnalysisError(
             f"There is no model at {path}. Give the folder that 'unspoken train --out' wrote."

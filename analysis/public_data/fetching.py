@@ -1,4 +1,4 @@
-"""From a participant's name to a file of epochs."""
+"""Downloads a participant of a public data set, and saves the epochs."""
 
 import os
 import warnings

@@ -1,7 +1,7 @@
 """Nguyen et al. (2018), cut as Singh and Gumaste cut it.
 
-MOABB strings three overlapping stretches of 2 s from each trial into one signal, class after
-class, and says nothing of trials. The stretches begin a period apart, so their first periods
+MOABB joins three overlapping stretches of 2 s from each trial into one signal, class after
+class, without trial numbers. The stretches begin a period apart, so their first periods
 share no sample.
 """
 
@@ -33,7 +33,7 @@ def cut(raw: mne.io.BaseRaw, period: float, provenance: Provenance) -> mne.Epoch
     )
     onsets = np.round(raw.annotations.onset * rate).astype(int)
     labels = np.array([str(text) for text in raw.annotations.description])
-    _require_siblings(raw, onsets, labels, period)
+    _check_layout(raw, onsets, labels, period)
     table = _table(labels[::PER_TRIAL])
     starts, length = onsets[table.pop("stretch")], round(period * rate)
     data = np.stack([raw.get_data(info.ch_names, start, start + length) for start in starts])
@@ -59,10 +59,10 @@ def cut(raw: mne.io.BaseRaw, period: float, provenance: Provenance) -> mne.Epoch
     )
 
 
-def _require_siblings(
+def _check_layout(
     raw: mne.io.BaseRaw, onsets: np.ndarray, labels: np.ndarray, period: float
 ) -> None:
-    """Were the layout another, a trial could stand on both sides of a split unnoticed."""
+    """Check MOABB's layout. With another one, a trial could leak across a split unnoticed."""
     step, length = (int(seconds * raw.info["sfreq"]) for seconds in (period, _STRETCH))
     signal = raw.get_data("Cz")[0]
 

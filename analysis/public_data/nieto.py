@@ -1,6 +1,6 @@
 """Nieto et al. (2022), from the three BioSemi files of a participant that MOABB downloads.
 
-MOABB's own reading holds all three in memory, forgets the runs, and counts the action's 1 to
+MOABB's own reading holds all three in memory, drops the run numbers, and counts the action's 1 to
 3.5 s from the cue, where they are meant from the trial's start half a second earlier.
 """
 
@@ -66,7 +66,7 @@ def cut(paths: Sequence[Path], participant: int, provenance: Provenance) -> mne.
 def _cues(recording: Recording) -> Iterator[tuple[float, int, str, str]]:
     """Each cue's time, the number and the condition of its run, and its word."""
     track, block, condition = recording.tracks[0], 0, ""
-    # A code that gives way to another after one sample is a trigger line on its way there.
+    # Ignore codes that last one sample: the trigger lines do not all switch at once.
     lasting = np.diff(track.times, append=np.inf) * recording.signals[0].rate > 1.5
     for time, code, counts in zip(track.times.tolist(), track.texts, lasting, strict=True):
         if counts and code in _CONDITIONS:
@@ -76,7 +76,7 @@ def _cues(recording: Recording) -> Iterator[tuple[float, int, str, str]]:
 
 
 def _referenced(recording: Recording) -> Signal:
-    """BioSemi records without a reference."""
+    """The signal referenced to the ear lobes, because BioSemi records without a reference."""
     signal = recording.signals[0]
     ears = [channel.column for channel in signal.channels if channel.name in _EARS]
     if len(ears) != len(_EARS):

@@ -20,7 +20,7 @@ EVOKED, INDUCED = 4.0, 1.6
 SECONDS_BETWEEN_BLINKS, SECONDS_BETWEEN_CLENCHES = 7.0, 40.0
 LONGEST_ACTION = 10.0
 MAINS_OFF_BY = 0.037
-"""Hertz. Exact hum would have one phase in all epochs on a regular grid, and give them away."""
+"""Hertz. Exact hum would have one phase in all epochs on a regular grid, and leak their class."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ Pattern = NDArray[np.float32]
 
 
 def fixed_rng(name: str) -> np.random.Generator:
-    """Draws that depend on a name alone, so that every seed simulates the same head."""
+    """A generator seeded by a name alone, so that every seed simulates the same head."""
     return np.random.default_rng(zlib.crc32(name.encode()))
 
 

@@ -15,23 +15,25 @@ def pooling_order(samples: int, pool: int, device: torch.device) -> Tensor:
     return torch.cat([times[:pooled].view(-1, pool).T.flatten(), times[pooled:]])
 
 
-def running(norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
+def running_stats(norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
     """The mean and variance that a normalisation uses after training."""
     return norm.get_buffer("running_mean"), norm.get_buffer("running_var")
 
 
-def remember(norm: nn.BatchNorm1d, mean: Tensor, variance: Tensor, count: int) -> None:
-    """Update those from a batch of ``count`` values, as PyTorch does."""
-    for old, new in zip(running(norm), (mean, variance * count / max(1, count - 1)), strict=True):
+def update_running_stats(norm: nn.BatchNorm1d, mean: Tensor, variance: Tensor, count: int) -> None:
+    """Update the running statistics from a batch of ``count`` values, as PyTorch does."""
+    for old, new in zip(
+        running_stats(norm), (mean, variance * count / max(1, count - 1)), strict=True
+    ):
         old.lerp_(new.detach(), norm.momentum or 0.0)
 
 
 def activated(maps: Tensor, offsets: Tensor, norm: nn.BatchNorm1d, pool: int) -> Tensor:
-    """``maps`` plus an offset for each, normalised, through ELU and pooled. It uses up ``maps``."""
+    """``maps`` plus an offset for each, normalised, through ELU and pooled. Overwrites ``maps``."""
     if norm.training:
         # A batch's own mean is taken off, so the offsets have no effect, and a gradient of zero.
         return _Training.apply(maps, norm.weight, norm.bias + 0 * offsets, offsets, norm, pool)
-    mean, variance = running(norm)
+    mean, variance = running_stats(norm)
     gain = norm.weight * torch.rsqrt(variance + norm.eps)
     normal = maps * gain[:, None, None] + (norm.bias + gain * (offsets - mean))[:, None, None]
     return _pools(nn.functional.elu(normal), pool).mean(2)
@@ -48,7 +50,7 @@ class _Training(torch.autograd.Function):
         mean = maps.flatten(1).mean(1)
         centred = maps.flatten(1).sub_(mean[:, None])
         variance = torch.linalg.vector_norm(centred, dim=1) ** 2 / centred.shape[1]
-        remember(norm, mean + offsets, variance, centred.shape[1])
+        update_running_stats(norm, mean + offsets, variance, centred.shape[1])
         inverse = torch.rsqrt(variance + norm.eps)
         normal = (centred * (weight * inverse)[:, None]).add_(bias[:, None]).view(maps.shape)
         # ELU(x) is x - min(x, 0) + slope - 1, and its slope is exp(min(x, 0)): all in one array.

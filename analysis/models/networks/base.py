@@ -59,14 +59,14 @@ class Network(Classifier):
     seed: int
 
     def embed(self, X: Any) -> NDArray[np.float32]:
-        """What the layers before the last make of the epochs."""
-        return self._embed(self._like_seen(X))
+        """The input of the last layer, of shape (n_epochs, n_features)."""
+        return self._embed(self._checked_input(X))
 
     def with_head(self, embedded: NDArray[np.float32], y: Any) -> Self:
         """A copy with only its last layer trained further, on the output of :meth:`embed`."""
         adapted = copy.copy(self)
         codes = np.searchsorted(self.classes_, y)
-        with self._own_randomness():
+        with self._seeded():
             layers = self._restored()
             schedule = Schedule(self.head_passes, self.batch_size, 1e-3, self.seed)
             self._optimise(_Head(layers), [torch.from_numpy(embedded)], codes, schedule)
@@ -88,7 +88,7 @@ class Network(Classifier):
         self.scale_ = spread(data, (0, 2))[:, np.newaxis]
         folder = None if self.checkpoints is None else Path(self.checkpoints)
         schedule = Schedule(self.passes, self.batch_size, self.learning_rate, self.seed, folder)
-        with self._own_randomness():
+        with self._seeded():
             layers = self._layers(data.shape[1], data.shape[2], len(self.classes_))
             self._optimise(layers, layers.prepare(self._tensor(data)), codes, schedule)
         self.weights_ = _arrays(layers)
@@ -108,7 +108,7 @@ class Network(Classifier):
 
     def _embed(self, data: NDArray) -> NDArray[np.float32]:
         device = choose_device(self.device)
-        with self._own_randomness(), torch.no_grad():
+        with self._seeded(), torch.no_grad():
             layers = self._restored().to(device).eval()
             parts = [
                 layers.embed(self._tensor(data[start : start + _PREDICTION_BATCH]).to(device))
@@ -123,7 +123,7 @@ class Network(Classifier):
         return torch.from_numpy(scaled)
 
     def _restored(self) -> Layers:
-        # On "meta" nothing is allocated or drawn, until the weights have proved to fit.
+        # The "meta" device allocates nothing, so a damaged file cannot ask for huge layers.
         with torch.device("meta"):
             layers = self._layers(int(self.shape_[0]), int(self.shape_[1]), len(self.classes_))
         state = {name: torch.tensor(array) for name, array in self.weights_.items()}
@@ -131,8 +131,8 @@ class Network(Classifier):
         return layers
 
     @contextmanager
-    def _own_randomness(self) -> Iterator[None]:
-        """Draw from the seed, and leave the caller's generator as it was."""
+    def _seeded(self) -> Iterator[None]:
+        """Seed PyTorch's generator, and restore the caller's state afterwards."""
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
             yield

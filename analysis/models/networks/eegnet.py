@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..base import Count, Dropout, Positive
-from .activation import activated, pooling_order, remember, running
+from .activation import activated, pooling_order, running_stats, update_running_stats
 from .base import Network
 from .loop import Layers
 
@@ -25,10 +25,28 @@ _LONGEST_MATRIX = 320
 
 
 class EEGNet(Network):
-    """EEGNet with the values of the words study.
+    """EEGNet (Lawhern et al. 2018), with the sizes of the words study as defaults.
 
-    ``temporal_filters`` is F1, ``depth`` is D, and F2 is their product. ``kernel`` is in samples.
-    ``passes`` are training epochs, and ``head_passes`` those of the last layer in a transfer.
+    Takes (n_epochs, n_channels, n_samples) in any unit: each channel is standardised.
+
+    Parameters
+    ----------
+    temporal_filters, depth : int
+        F1 and D in the paper. F2 is their product.
+    kernel : int
+        Length of the temporal filters in samples.
+    dropout : float
+        Share of units that are dropped in training.
+    passes, head_passes : int
+        Training passes over the data: for the network, and for its last layer in a transfer.
+    batch_size, learning_rate : int, float
+        Epochs in a batch, and Adam's step size.
+    device : {"auto", "cpu", "cuda", "mps"}
+        ``auto`` takes a GPU if there is one.
+    checkpoints : str or None
+        Folder for checkpoints, from which interrupted training continues.
+    seed : int
+        Seed of the random numbers.
     """
 
     def __init__(
@@ -81,7 +99,7 @@ class EEGNetLayers(Layers):
         self.dense = nn.Linear(maps * (samples // first // self.pools[1]), classes)
 
     def prepare(self, epochs: Tensor) -> Sequence[Tensor]:
-        """The epochs, and the mean and mean products of what each filter tap sees in them."""
+        """The epochs, and each epoch's lagged means and products for the batch statistics."""
         taps = self.temporal.weight.shape[-1]
         padded = functional.pad(epochs, ((taps - 1) // 2, taps // 2))
         products = epochs.new_zeros(len(epochs), taps, taps)
@@ -96,7 +114,7 @@ class EEGNetLayers(Layers):
         return [epochs, means, products / epochs[0].numel()]
 
     def embed(self, *inputs: Tensor) -> Tensor:
-        """From the output of :meth:`prepare`; after training, the epochs alone will do."""
+        """From the output of :meth:`prepare`; after training, the epochs alone are enough."""
         count, channels, samples = inputs[0].shape
         kernels = self.temporal.weight.flatten(1)
         gain, shift = self._temporal_affine(kernels, *inputs)
@@ -119,20 +137,20 @@ class EEGNetLayers(Layers):
     def _temporal_affine(self, kernels: Tensor, *inputs: Tensor) -> tuple[Tensor, Tensor]:
         """The gain and shift that batch normalisation would give each filter's output."""
         norm = self.temporal_norm
-        mean, variance = running(norm)
+        mean, variance = running_stats(norm)
         if self.training:
             epochs, means, products = inputs
             mean = kernels @ means.mean(0)
             variance = ((kernels @ products.mean(0)) * kernels).sum(1) - mean**2
             variance = variance.clamp(min=0)
-            remember(norm, mean, variance, epochs.numel())
+            update_running_stats(norm, mean, variance, epochs.numel())
         gain = norm.weight * torch.rsqrt(variance + norm.eps)
         return gain, norm.bias - gain * mean
 
 
 class _Dropout(nn.Dropout):
     def forward(self, input: Tensor) -> Tensor:
-        """Drawing is slow on a processor, so each draw of 64 bits decides on four values."""
+        """Random numbers are slow on a CPU, so one 64-bit number masks four values."""
         if not self.training:
             return input
         draws = input.new_empty(-(-input.numel() // 4), dtype=torch.int64).random_(-(2**63), None)

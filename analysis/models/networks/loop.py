@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ....common.files import atomic_write
 from ....common.progress import progress
 from ....paradigms.schema.quantities import spell_duration
 
@@ -56,7 +57,7 @@ class Schedule:
 def optimise(
     layers: Layers, inputs: Sequence[Tensor], codes: Tensor, weights: Tensor, schedule: Schedule
 ) -> None:
-    """Train in place. Training that was interrupted goes on to the very same weights."""
+    """Train in place. Interrupted training continues and ends with the same weights."""
     device = layers.dense.weight.device
     optimiser = torch.optim.Adam(layers.parameters(), schedule.learning_rate, fused=True)
     checkpoint = _Checkpoint(layers, optimiser, schedule, [inputs[0], codes])
@@ -67,7 +68,7 @@ def optimise(
     for step in progress(steps, "Training"):
         began, (done, position) = time.monotonic(), divmod(step, batches)
         if position == 0:
-            checkpoint.keep(done)
+            checkpoint.save(done)
             torch.manual_seed(schedule.seed * 100_003 + done + 1)
             # Equal batches: a last one of a single epoch would break batch normalisation.
             order = torch.randperm(len(codes)).tensor_split(batches)
@@ -81,7 +82,7 @@ def optimise(
             layers.constrain()
         if step == steps.start + 1:
             _SlowNotice.consider((time.monotonic() - began) * len(steps), device)
-    checkpoint.keep(schedule.passes)
+    checkpoint.save(schedule.passes)
 
 
 class _SlowNotice:
@@ -91,7 +92,7 @@ class _SlowNotice:
 
     @classmethod
     def consider(cls, seconds: float, device: torch.device) -> None:
-        """Speak up if one fit takes these seconds."""
+        """Warn if one fit takes this long."""
         if seconds > _LONG_SECONDS and not cls.said:
             cls.said = True
             log.warning(
@@ -104,12 +105,12 @@ class _SlowNotice:
 
 
 class _Checkpoint:
-    """The weights and Adam's state, as plain arrays in a file that is named for the work."""
+    """The weights and Adam's state, as plain arrays in a file named by a hash of the job."""
 
     def __init__(
         self, layers: Layers, optimiser: torch.optim.Adam, schedule: Schedule, data: list[Tensor]
     ) -> None:
-        self._layers, self._optimiser, self._kept = layers, optimiser, time.monotonic()
+        self._layers, self._optimiser, self._saved_at = layers, optimiser, time.monotonic()
         self._path, self._last = None, schedule.passes
         if schedule.checkpoints:
             digest = hashlib.sha256(f"{layers}{replace(schedule, checkpoints=None)}".encode())
@@ -135,18 +136,16 @@ class _Checkpoint:
         self._optimiser.load_state_dict(state)
         return int(arrays["passes"])
 
-    def keep(self, passes: int) -> None:
-        """Write a checkpoint if the one before is old enough, or is all that a slow fit left."""
+    def save(self, passes: int) -> None:
+        """Write a checkpoint if the last one is old, or to replace it when training ends."""
         if not (self._path and passes):
             return
         finished = passes == self._last and self._path.exists()
-        if not finished and time.monotonic() - self._kept < CHECKPOINT_SECONDS:
+        if not finished and time.monotonic() - self._saved_at < CHECKPOINT_SECONDS:
             return
         tensors = {"passes": torch.tensor(passes), **self._layers.state_dict()}
         for index, state in self._optimiser.state_dict()["state"].items():
             tensors |= {f"{index}/{key}": value for key, value in state.items()}
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        partial = self._path.with_suffix(".partial.npz")
-        np.savez(partial, allow_pickle=False, **{k: v.cpu().numpy() for k, v in tensors.items()})
-        partial.replace(self._path)
-        self._kept = time.monotonic()
+        with atomic_write(self._path) as draft:
+            np.savez(draft, allow_pickle=False, **{k: v.cpu().numpy() for k, v in tensors.items()})
+        self._saved_at = time.monotonic()

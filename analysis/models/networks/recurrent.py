@@ -11,10 +11,28 @@ from .loop import Layers
 
 
 class RecurrentNetwork(Network):
-    """An LSTM or GRU with the values of the maze study, for (epochs, features, steps).
+    """Two recurrent layers and a dense layer (Duraisamy et al. 2025).
 
-    ``readout`` is what the dense layer sees: each direction's last state, or the mean state.
-    ``passes`` are training epochs, and ``head_passes`` those of the last layer in a transfer.
+    Takes (n_epochs, n_features, n_steps) in any unit: each feature is standardised.
+
+    Parameters
+    ----------
+    cell, bidirectional : {"lstm", "gru"}, bool
+        The kind of layer, and whether it also reads backwards in time.
+    units, dropouts : pair of int, pair of float
+        Size of each layer, and the share of its outputs that is dropped in training.
+    readout : {"last", "mean"}
+        The dense layer's input: the last state of each direction, or the mean over time.
+    passes, head_passes : int
+        Training passes over the data: for the network, and for its last layer in a transfer.
+    batch_size, learning_rate : int, float
+        Epochs in a batch, and Adam's step size.
+    device : {"auto", "cpu", "cuda", "mps"}
+        ``auto`` takes a GPU if there is one.
+    checkpoints : str or None
+        Folder for checkpoints, from which interrupted training continues.
+    seed : int
+        Seed of the random numbers.
     """
 
     def __init__(

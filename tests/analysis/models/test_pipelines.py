@@ -27,7 +27,7 @@ def quick(name, sfreq=RATE, **settings):
 
 
 @pytest.mark.parametrize("name", PIPELINES)
-def test_the_contract_of_every_pipeline(name):
+def test_every_pipeline_is_a_scikit_learn_classifier_for_any_epochs(name):
     labels = dealt(["sí", "no", "agua"], 30)
     data = planted(labels)
     data[:, 4], data[:, 5] = 0, data[:, 0] - data[:, 1]  # a flat channel and a dependent one
