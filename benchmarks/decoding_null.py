@@ -3,7 +3,6 @@
 Each seed gives a new recording of the demo protocol with `--effect 0`. Even seeds keep its
 shuffled order. Odd seeds put the words in blocks of five, and give each block its own channel
 gains, which is what fools a shuffled split. Every pipeline gets the test that it has by default.
-Target: p <= 0.05 in a share of the simulations that fits 5%.
 """
 
 import argparse

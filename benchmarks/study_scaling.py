@@ -1,8 +1,4 @@
-"""`unspoken study` as whole processes: two workers against one, a repeat, and 30 people against 3.
-
-Targets: two workers at least 1.6 times as fast as one, a repeat under 5% of the first run, and
-flat memory.
-"""
+"""Times `unspoken study`: two workers against one, a repeat, and 30 people against 3."""
 
 import argparse
 import contextlib

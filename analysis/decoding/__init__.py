@@ -1,1 +1,1 @@
-"""Accuracies that can be believed."""
+"""Cross-validation without leaks, its permutation tests, and the controls."""

@@ -30,13 +30,20 @@ def apply_model(
 ) -> pd.DataFrame:
     """Predict the epochs of recordings, ``-epo.fif`` files or MNE epochs.
 
-    Recordings are cut and preprocessed as the model's own were; ``epoching`` holds keywords of
-    :func:`make_epochs` that override this, such as other ``events``.
+    Parameters
+    ----------
+    model : Model or path
+        A loaded model, a model's file, or the folder that ``train`` wrote.
+    data : path, list of paths, or mne.Epochs
+        Recordings are cut and preprocessed as the model's own were. Epochs are in volts.
+    epoching : dict, optional
+        Keywords of :func:`make_epochs` that override the model's, such as other ``events``.
 
     Returns
     -------
-    A row per epoch, with ``predicted``, a column ``p(CLASS)`` per class, and ``true`` where the
-    epoch is of one of the model's classes. ``simulated`` is true if the model or the data is.
+    pandas.DataFrame
+        A row per epoch, with ``predicted``, a column ``p(CLASS)`` per class, and ``true`` if the
+        epoch is of one of the model's classes. ``simulated`` is true if the model or the data is.
     """
     model = model if isinstance(model, Model) else load_model(model)
     about = model.about

@@ -1,4 +1,4 @@
-"""Paired t-tests between accuracies on the same folds."""
+"""Paired t-tests between accuracies of the same folds or participants."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,21 +7,22 @@ import numpy as np
 from scipy import stats
 
 
-def paired_test(first: Sequence[float], second: Sequence[float], tests: int) -> dict[str, Any]:
-    """The papers' two-sided test, and the same corrected for ``tests`` tests and for the folds'
-    shared training data (Bonferroni; Nadeau and Bengio 2003).
+def paired_test(
+    first: Sequence[float], second: Sequence[float], tests: int, *, shared_training: bool = True
+) -> dict[str, Any]:
+    """The two-sided paired t-test. Its values are None if the differences do not vary.
 
-    Differences that do not vary leave the test undefined, and its values None.
+    ``p_corrected`` has Bonferroni's correction for ``tests`` tests. Folds share training data,
+    and get Nadeau and Bengio's (2003) correction too. Participants do not.
     """
     differences = np.subtract(first, second)
-    folds, mean, deviation = len(differences), differences.mean(), differences.std(ddof=1)
-    result = {"difference": float(mean), "t": None, "p_value": None, "p_corrected": None}
-    if deviation > 1e-12:
-        plain, wary = (
-            mean / deviation / (1 / folds + extra) ** 0.5 for extra in (0, 1 / (folds - 1))
-        )
-        result["t"], result["p_value"] = float(plain), float(2 * stats.t.sf(abs(plain), folds - 1))
-        result["p_corrected"] = min(1.0, float(2 * tests * stats.t.sf(abs(wary), folds - 1)))
+    n, mean = len(differences), float(differences.mean()) if len(differences) else None
+    result = {"difference": mean, "t": None, "p_value": None, "p_corrected": None}
+    if n > 1 and (deviation := differences.std(ddof=1)) > 1e-12:
+        t = float(mean / deviation * n**0.5)
+        corrected = t / (1 + n / (n - 1)) ** 0.5 if shared_training else t
+        result["t"], result["p_value"] = t, float(2 * stats.t.sf(abs(t), n - 1))
+        result["p_corrected"] = min(1.0, float(2 * tests * stats.t.sf(abs(corrected), n - 1)))
     return result
 
 

@@ -45,7 +45,7 @@ Features = tuple[Indices, NDArray]
 
 def run_controls(task: Task, recut: Recut | None, seed: int) -> list[dict[str, Any]]:
     """A row for each control. One that cannot be run says why."""
-    sources = _Sources(task, recut)
+    sources = _ControlFeatures(task, recut)
     controls: dict[str, tuple[Callable[[], Features], str]] = {
         "before the cue": (
             sources.before_cue,
@@ -122,7 +122,7 @@ def _tangent(data: NDArray) -> NDArray:
 
 
 @dataclass
-class _Sources:
+class _ControlFeatures:
     """The features of each control: from the recordings if they are at hand, else the epochs."""
 
     task: Task
@@ -138,7 +138,7 @@ class _Sources:
         picks = mne.pick_types(info, emg=kind == "emg", eog=kind == "eog", exclude="bads")
         if not len(picks):
             raise AnalysisError(f"No {kind.upper()} channel was recorded.")
-        keep, data, _ = self._untouched([info["ch_names"][pick] for pick in picks])
+        keep, data, _ = self._unfiltered([info["ch_names"][pick] for pick in picks])
         data = MICROVOLTS * (data - data.mean(axis=2, keepdims=True))
         activity = np.log(segment_means(np.diff(data) ** 2, _SEGMENTS) + 1e-12)
         features = np.concatenate([segment_means(data, _SEGMENTS), activity], axis=2)
@@ -147,7 +147,7 @@ class _Sources:
 
     def high_band(self) -> Features:
         """The covariance of the EEG above 35 Hz."""
-        keep, data, sfreq = self._untouched(self.task.channels)
+        keep, data, sfreq = self._unfiltered(self.task.channels)
         low, high = HIGH_BAND[0], min(HIGH_BAND[1], 0.45 * sfreq)
         if high < low + 5:
             raise AnalysisError(f"A signal sampled at {sfreq:g} Hz has no such band.")
@@ -194,7 +194,7 @@ class _Sources:
         previous[np.diff(design.runs[first], prepend=-1) != 0] = 0
         return np.arange(len(units)), np.hstack([*columns, previous])[units]
 
-    def _untouched(self, channels: list[str]) -> tuple[Indices, NDArray, float]:
+    def _unfiltered(self, channels: list[str]) -> tuple[Indices, NDArray, float]:
         """The task's window on these channels, without preprocessing where that can be had."""
         epochs, keep, rows = self.task.epochs, np.arange(len(self.task.rows)), self.task.rows
         if self.recut:

@@ -2,12 +2,12 @@
 
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import ValidationError
 
-from ...common.problems import suggest
+from ...common.problems import Problem, suggest
 from ...paradigms.schema.analyses import Analysis
 from ...paradigms.schema.base import explain
 from ..errors import AnalysisError
@@ -58,7 +58,7 @@ class DecodingPlan:
     """The validations of each analysis that the epochs can answer, and why not the others."""
 
     validations: dict[str, list[Validation]] = field(default_factory=dict)
-    skipped: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, Problem] = field(default_factory=dict)
 
     @property
     def flat(self) -> list[Validation]:
@@ -77,10 +77,13 @@ def plan_decoding(source: Source, request: DecodingRequest) -> DecodingPlan:
             tasks = make_tasks(source.epochs_for(analysis), analysis)
             plan.validations[analysis.title] = list(_validations(tasks, specs, request))
         except AnalysisError as error:
-            plan.skipped[analysis.title] = str(error)
+            plan.skipped[analysis.title] = error.problem
     if not plan.validations:
-        reasons = [f"{name}: {reason}" for name, reason in plan.skipped.items()]
-        raise AnalysisError("\n".join(reasons if source.analyses else plan.skipped.values()))
+        reasons = [
+            replace(problem, text=f"{name}: {problem.text}") if source.analyses else problem
+            for name, problem in plan.skipped.items()
+        ]
+        raise AnalysisError(reasons[0] if len(reasons) == 1 else "\n".join(map(str, reasons)))
     return plan
 
 

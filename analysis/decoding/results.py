@@ -10,12 +10,12 @@ from typing import Any
 from ...common.progress import progress
 from ..epoching.provenance import Provenance
 from ..errors import AnalysisError
+from ..execution.cache import digest
 from ..models.pipelines import settings_of
 from ..models.saved import Description
 from .comparison import compare_pipelines
 from .controls import run_controls
 from .difference_map import difference_map
-from .jobs import digest
 from .plan import DecodingPlan, DecodingRequest
 from .source import Source
 from .tasks import Task
@@ -53,7 +53,7 @@ def assemble(
         "controls": controls,
         "comparisons": compare_pipelines(rows),
         "difference_maps": maps,
-        "skipped": [{"analysis": name, "reason": why} for name, why in plan.skipped.items()],
+        "skipped": [{"analysis": name, "reason": str(why)} for name, why in plan.skipped.items()],
         "notes": notes,
         "models": [],
         "files": Provenance.of(source.epochs).files,
@@ -64,7 +64,7 @@ def assemble(
 
 def origin(source: Source, seed: int) -> dict[str, Any]:
     """Where results and models came from, and what it takes to repeat them."""
-    libraries = (*_LIBRARIES, *["torch"] * bool(find_spec("torch")))
+    libraries = (*_LIBRARIES, "torch") if find_spec("torch") else _LIBRARIES
     return {
         "simulated": Provenance.of(source.epochs).simulated,
         "inputs": source.inputs(),

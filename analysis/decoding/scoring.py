@@ -9,8 +9,8 @@ from ..errors import AnalysisError
 from .splits import Design, Indices
 
 OVERLAP = 2.0
-"""How many times the variance of a cross-validated accuracy is taken to exceed that of
-independent tests: any two epochs in different folds meet twice, once with each as the test."""
+"""The variance of a cross-validated accuracy, relative to that of independent tests. Any two
+epochs in different folds affect each other twice: each trains the model that tests the other."""
 _Z = 1.959964
 
 
@@ -50,17 +50,17 @@ def null_of_predictions(shuffles: NDArray, predicted: Indices) -> NDArray[np.flo
 
 
 def interval(design: Design, predicted: Indices) -> tuple[float, float]:
-    """Wilson's 95% interval, on as many observations as the trials or blocks are worth."""
+    """Wilson's 95% interval, with the effective number of independent trials or blocks."""
     labels, hits = design.labels, design.labels == predicted
     counts, units = np.bincount(labels), design.units.max() + 1
     recalls, weights = np.bincount(labels, hits) / counts, 1 / (len(counts) * counts[labels])
     accuracy = float(recalls.mean())
     deviations = np.bincount(design.units, weights * (hits - recalls[labels]))
     variance = np.sum(deviations**2) * units / max(1, units - len(counts))
-    worth = 1 / np.sum(np.bincount(design.units, weights) ** 2)
+    effective = 1 / np.sum(np.bincount(design.units, weights) ** 2)
     if variance > 1e-12:
-        worth = min(accuracy * (1 - accuracy) / variance, 1 / np.sum(weights**2))
-    slack = _Z**2 * OVERLAP / worth
+        effective = min(accuracy * (1 - accuracy) / variance, 1 / np.sum(weights**2))
+    slack = _Z**2 * OVERLAP / effective
     half = math.sqrt(slack * accuracy * (1 - accuracy) + slack**2 / 4)
     low, high = ((accuracy + slack / 2 + side * half) / (1 + slack) for side in (-1, 1))
     return max(0.0, min(low, accuracy)), min(1.0, max(high, accuracy))
@@ -69,7 +69,19 @@ def interval(design: Design, predicted: Indices) -> tuple[float, float]:
 def information_transfer_rate(accuracy: float, classes: int, seconds: float) -> float:
     """Bits a minute, by Wolpaw's formula, for one decision every ``seconds``.
 
-    It is 0 at or below chance. An accuracy of 0.95 on two classes every 2 s gives 21.4.
+    Parameters
+    ----------
+    accuracy : float
+        The share of correct decisions, from 0 to 1.
+    classes : int
+        The number of classes, two or more.
+    seconds : float
+        The time that one decision takes.
+
+    Returns
+    -------
+    float
+        0 at or below chance. An accuracy of 0.95 on two classes every 2 s gives 21.4.
     """
     if not (0 <= accuracy <= 1 and classes >= 2 and seconds > 0):
         raise AnalysisError("Give an accuracy from 0 to 1, two or more classes and a time over 0.")

@@ -1,6 +1,5 @@
 """What ``train`` works on: epochs, and the recordings behind them where those were given."""
 
-import hashlib
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from ..epoching.provenance import Provenance
 from ..epoching.recipe import ALL, Recipe
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
+from ..execution.cache import file_hash
 from .controls import Recut
 
 Data = mne.BaseEpochs | Paths
@@ -82,7 +82,7 @@ class Source:
         steps = Preprocessing(resample=max(rate, _LOWEST_RECUT_RATE) if rate else None)
         recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
         if (key := repr(recipe)) not in self._recuts:
-            with _no_notes():
+            with without_notes():  # the first cut has logged them
                 events = self.epoching.get("events")
                 self._recuts[key] = make_epochs(
                     self.paths, recipe=recipe, events=events, names=[ALL]
@@ -94,19 +94,9 @@ def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     return epochs if epochs.preload else epochs.copy().load_data()
 
 
-def file_hash(path: Path) -> str:
-    """The SHA-256 of a file, or of the files in a recording that is a folder."""
-    total = hashlib.sha256()
-    for part in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
-        with part.open("rb") as file:
-            while chunk := file.read(1 << 20):
-                total.update(chunk)
-    return total.hexdigest()
-
-
 @contextmanager
-def _no_notes() -> Iterator[None]:
-    """The first cut has said all that there is to say about the recordings."""
+def without_notes() -> Iterator[None]:
+    """Keep notes about the recordings out of the log."""
 
     def refuse(record: logging.LogRecord) -> bool:
         return False

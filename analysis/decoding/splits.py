@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ...common.problems import Problem
 from ..errors import AnalysisError
 
 Indices = NDArray[np.intp]
@@ -120,11 +121,13 @@ def leak_free_split(design: Design, folds: int | None = None) -> Split:
         count, apart = groups.max() + 1, _keep_classes_apart(design.labels, groups)
         size = min(folds or most, count)
         # Neighbours share a fold. If that gives one fold a whole class, they are dealt out in turn.
-        ways = [groups * size // count] + [groups % size] * (groups is not design.trials)
+        assignments = [groups * size // count]
+        if groups is not design.trials:
+            assignments.append(groups % size)
         if count >= (folds or 2) or apart:
-            for way in ways:
-                if Split(name, way).trains_on_all(design.labels):
-                    return Split(name, way)
+            for split in (Split(name, assignment) for assignment in assignments):
+                if split.trains_on_all(design.labels):
+                    return split
         if apart:
             break
     raise AnalysisError(_INSEPARABLE)
@@ -146,15 +149,13 @@ def named_split(design: Design, column: str, values: ArrayLike) -> Split:
     """Hold out each value of a metadata column in turn."""
     split = Split(f"each {column} held out", numbered(values))
     if not split.trains_on_all(design.labels):
-        raise AnalysisError(
-            f"Label and {column} cannot be separated: a class occurs in only one {column}. "
-            "Hold out something else, or leave that class out."
-        )
+        text = f"Label and {column} cannot be separated: a class occurs in only one {column}."
+        fix = "Hold out something else, or leave that class out."
+        raise AnalysisError(Problem("confounded", text, fix))
     if not one_label_each(split.folds, design.units):
-        raise AnalysisError(
-            f"Holding out each {column} would put epochs of one "
-            f"{'block' if design.blocked else 'trial'} on both sides. Hold out something else."
-        )
+        unit = "block" if design.blocked else "trial"
+        text = f"Holding out each {column} would put epochs of one {unit} on both sides."
+        raise AnalysisError(Problem("leak", text, "Hold out something else."))
     return split
 
 
@@ -166,7 +167,7 @@ def shuffled_split(labels: Indices, folds: int, seed: int) -> Split:
 
 
 def shuffled_labels(design: Design, split: Split, count: int, seed: int) -> NDArray[np.int16]:
-    """Rows of labels as the design could have dealt them had they nothing to do with the signal.
+    """Rows of labels shuffled in ways that the design could have produced by chance.
 
     Whole trials swap labels within their block and fold. Where a block has one label, whole
     blocks swap within their run.

@@ -38,7 +38,7 @@ def plot_style() -> Iterator[None]:
 
 
 def embed(figure: Figure, simulated: bool) -> str:
-    """A figure as a data address. A simulated one says so, wherever it is copied to."""
+    """A figure as a data URL. A simulated one says so, wherever it is copied to."""
     if simulated:
         figure.suptitle("Simulated data", x=0.99, ha="right", color="#a33", fontsize=8)
     svg = io.BytesIO()
@@ -50,7 +50,8 @@ def evoked_figure(task: Task) -> Figure:
     """Each class's mean at the three channels where the classes differ most."""
     whole = replace(task, samples=slice(None))
     data, labels, classes = whole.data() * 1e6, task.design.labels, task.classes
-    data -= data.mean(axis=2, keepdims=True) * (task.epochs.baseline is None)
+    if task.epochs.baseline is None:
+        data -= data.mean(axis=2, keepdims=True)
     means = np.array([data[labels == code].mean(axis=0) for code in range(len(classes))])
     contrast = means.var(axis=0).mean(axis=1) / (data.var(axis=(0, 2)) + 1e-12)
     shown = np.argsort(-contrast)[:3]

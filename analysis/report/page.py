@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...common.files import write_text
 from ..decoding.tasks import Task
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
@@ -42,7 +43,7 @@ def write_report(path: Path, headline: Task, results: Entry) -> None:
         evoked=evoked,
         preprocessing=preprocessing_section(epochs),
     )
-    path.write_text(page, encoding="utf-8")
+    write_text(path, page)
 
 
 def _section(name: str, results: Entry, draw: Callable[[Figure], str]) -> Entry:

@@ -28,7 +28,7 @@ def _accuracy_axes(chance: float, width: float) -> tuple[Figure, Axes]:
 def _positions(rows: Sequence[Entry], key: str) -> tuple[list[str], list[float]]:
     """The values of ``key``, and a place for each row: the two splits stand side by side."""
     names = list(dict.fromkeys(row[key] for row in rows))
-    shift = 0.2 * any(not row["leak_free"] for row in rows)
+    shift = 0 if all(row["leak_free"] for row in rows) else 0.2
     return names, [names.index(r[key]) + (-shift if r["leak_free"] else shift) for r in rows]
 
 
@@ -50,7 +50,7 @@ def windows_figure(rows: Sequence[Entry]) -> Figure:
             medianprops={"color": "black"},
         )  # fmt: skip
     labels = [name.rpartition(", ")[2] for name in names]
-    axes.set_xticks(range(len(names)), labels, rotation=90 * (len(names) > 6))
+    axes.set_xticks(range(len(names)), labels, rotation=90 if len(names) > 6 else 0)
     _split_legend(figure, axes, rows)
     return figure
 
@@ -63,7 +63,7 @@ def pipelines_figure(rows: Sequence[Entry]) -> Figure:
         folds = np.array(row["fold_accuracies"])
         error, color = folds.std(ddof=1) / len(folds) ** 0.5, _SPLITS[row["leak_free"]][1]
         axes.bar(place, folds.mean(), 0.38, yerr=error, color=color, capsize=3)
-    axes.set_xticks(range(len(names)), names, rotation=45 * (len(names) > 7))
+    axes.set_xticks(range(len(names)), names, rotation=45 if len(names) > 7 else 0)
     _split_legend(figure, axes, rows)
     return figure
 

@@ -1,10 +1,8 @@
 """The report's section on EMG onsets, removed components and removed channels."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import mne
 import numpy as np
 from markupsafe import Markup
@@ -14,6 +12,7 @@ from matplotlib.figure import Figure
 from ..epoching.provenance import Component, MuscleOnsets, Provenance
 from ..io.channels import ChannelInfo, make_info
 from .figures import COLORS, embed, plot_style
+from .templates import TEMPLATES
 
 _MOST_FIGURES = 24
 _ACROSS = 3
@@ -34,8 +33,7 @@ def preprocessing_section(epochs: mne.BaseEpochs) -> Markup:
             (file, embed(_component_figure(removed), provenance.simulated))
             for file, removed in list(by_file.items())[:_MOST_FIGURES]
         ]
-    text = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
-    page = jinja2.Template(text, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    page = TEMPLATES.get_template("preprocessing.html").render(
         provenance=provenance,
         muscles=[_summary(muscle) for muscle in provenance.onsets],
         onset_plots=onsets,

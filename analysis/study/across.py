@@ -6,26 +6,27 @@ however many take part. The participant who is held out is tested on all of thei
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
+from ..execution.cache import Cache, key_of
+from ..execution.executor import Executor
+from .fitting import Question, run_in_worker
 
-from ..decoding.jobs import Fold
-from ..decoding.splits import Indices, Split
-from ..decoding.validation import PERMUTATIONS, Row, Validation
-from ..errors import AnalysisError
-from .fitting import Question, run_job, validations
-from .store import Store, key_of
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from ..decoding.validation import Row, Validation
 
 
 def make_pool(
-    store: Store, questions: Mapping[str, Question], task: str, size: int
+    cache: Cache, questions: Mapping[str, Question], task: str, size: int
 ) -> dict[str, Any]:
     """Store the features of up to ``size`` epochs, in equal parts from each participant."""
+    import numpy as np
+
     forms, channels = {}, {}
     for participant, question in questions.items():
-        one = _validation(store, question, task)
+        one = _validation(cache, question, task)
         times = one.task.times
         forms[participant] = (one.task.classes, len(times), round(times[0], 3), repr(one.spec))
         channels[participant] = one.task.channels
@@ -44,48 +45,56 @@ def make_pool(
         return {"members": [], "notes": notes}
     features, labels = [], []
     for participant in members:
-        one = _validation(store, questions[participant], task)
+        one = _validation(cache, questions[participant], task)
         chosen = _spread_out(one.task.design.labels, size // len(members))
         features.append(_features(one, common, chosen))
         labels.append(one.task.design.labels[chosen].tolist())
-    pool = {"arrays": [store.put_array(np.concatenate(features))], "labels": labels}
-    store.put(key := key_of("pool", pool, common), pool | {"channels": common})
+    pool = {"arrays": [cache.put_array(np.concatenate(features))], "labels": labels}
+    cache.put(key := key_of("pool", pool, common), pool | {"channels": common})
     return {"members": members, "notes": notes, "key": key, "arrays": pool["arrays"]}
 
 
-def hold_out(store: Store, pool_key: str, member: int, question: Question, task: str) -> Row:
+def hold_out(
+    cache: Cache, pool_key: str, member: int, question: Question, task: str
+) -> "list[Row]":
     """The row of the pool's ``member``-th participant, whom the model has never seen."""
-    pool, one = store.require(pool_key), _validation(store, question, task)
+    import numpy as np
+
+    from ..decoding.jobs import Fold
+    from ..decoding.splits import Split
+    from ..decoding.validation import PERMUTATIONS, Validation
+
+    pool, one = cache.require(pool_key), _validation(cache, question, task)
     owners = np.repeat(range(len(pool["labels"])), list(map(len, pool["labels"])))
     others, own = np.flatnonzero(owners != member), one.task.design.labels
-    seen = store.array(pool["arrays"][0])[others]
+    seen = cache.array(pool["arrays"][0])[others]
     features = np.concatenate([seen, _features(one, pool["channels"], np.arange(len(own)))])
     del seen
     labels = np.r_[np.concatenate(pool["labels"])[others], own]
     train, test = np.split(np.arange(len(labels)), [len(others)])
     job = Fold(one.spec, features, labels, train, test)
     split = Split("participant held out", np.zeros(len(own), np.intp))
-    permutations = question["choices"].get("permutations") or PERMUTATIONS["held-out"]
+    permutations = question.choices.get("permutations") or PERMUTATIONS["held-out"]
     scorer = Validation(one.task, one.spec, "held-out", permutations, [split])
-    (row,) = scorer.rows([run_job(store, job, key_of(job.key()))])
-    return row | {"trained_on": len(others), "channels": len(pool["channels"])}
+    (row,) = scorer.rows([run_in_worker(Executor(cache), job)])
+    return [row | {"trained_on": len(others), "channels": len(pool["channels"])}]
 
 
-def _validation(store: Store, question: Question, task: str) -> Validation:
-    for one in validations(store, question, first_only=True):
-        if one.task.name == task:
-            return one
-    raise AnalysisError(f"There is no task '{task}'.")
+def _validation(cache: Cache, question: Question, task: str) -> "Validation":
+    """The validation of the task's first pipeline."""
+    return next(one for one in question.validations(cache) if one.task.name == task)
 
 
-def _features(one: Validation, channels: list[str], chosen: Indices) -> NDArray:
+def _features(one: "Validation", channels: list[str], chosen: "NDArray") -> "NDArray":
     own = one.task.channels
     data = one.task.data(one.task.rows[chosen])
     return one.spec.features(data if own == channels else data[:, list(map(own.index, channels))])
 
 
-def _spread_out(labels: Indices, most: int) -> Indices:
+def _spread_out(labels: "NDArray", most: int) -> "NDArray":
     """All epochs if they fit; else equally many of each class, evenly over the recording."""
+    import numpy as np
+
     if len(labels) <= most:
         return np.arange(len(labels))
     classes = [np.flatnonzero(labels == code) for code in range(labels.max() + 1)]

@@ -3,30 +3,29 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import mne
-import numpy as np
+from ..execution.cache import Cache
 
-from ..decoding.plan import DEFAULT_PIPELINE, DecodingRequest, choose_analyses, plan_decoding
-from ..decoding.results import assemble
-from ..decoding.source import Source
-from ..epoching.provenance import Provenance
-from ..epoching.storage import load_epochs, trial_table
-from .store import Store
-from .stored import put_epochs
+if TYPE_CHECKING:
+    import mne
+
+    from ..decoding.source import Source
 
 SESSION = "study_session"
-"""A metadata column. Items may have a field called ``session``."""
+"""The metadata column of sessions. Items may have a field called ``session``."""
 
 
-def try_reading(paths: Sequence[Path], epoching: Mapping[str, Any]) -> bool:
+def try_cutting(paths: Sequence[Path], epoching: Mapping[str, Any]) -> bool:
     """Raise AnalysisError unless these files give epochs together."""
-    return bool(Source(paths, epoching).epochs)
+    from ..decoding.source import Source, without_notes
+
+    with without_notes():
+        return bool(Source(paths, epoching).epochs)
 
 
-def cut(
-    store: Store,
+def cut_epochs(
+    cache: Cache,
     paths: Sequence[Path],
     sessions: Sequence[str],
     epoching: Mapping[str, Any],
@@ -36,7 +35,16 @@ def cut(
 
     None of that depends on the pipeline, so trying another one does not repeat it.
     """
-    source = Source(paths, epoching)
+    from ..decoding.plan import DEFAULT_PIPELINE, DecodingRequest, choose_analyses, plan_decoding
+    from ..decoding.results import assemble
+    from ..decoding.source import Source, without_notes
+    from ..epoching.provenance import Provenance
+    from ..epoching.storage import trial_table
+    from .cached_epochs import put_epochs
+
+    # The notes on each recording go into the report, under their participant.
+    with without_notes():
+        source = Source(paths, epoching)
     request = DecodingRequest(**choices)
     # In a folder of several protocols, each has only some of the analyses that were named.
     declared = {analysis.title for analysis in source.analyses}
@@ -44,8 +52,9 @@ def cut(
         request, analysis=[n for n in request.analysis if n in declared] or request.analysis
     )
     quick = replace(request, pipeline=DEFAULT_PIPELINE)
-    plan = plan_decoding(source, quick)
-    beside = assemble(source, plan, quick, [])
+    with without_notes():
+        plan = plan_decoding(source, quick)
+        beside = assemble(source, plan, quick, [])
     stored: dict[int, dict[str, Any]] = {}
     analyses = []
     for analysis in choose_analyses(source, request):
@@ -54,7 +63,7 @@ def cut(
         epochs = source.epochs_for(analysis)
         if id(epochs) not in stored:
             _mark_sessions(epochs, source, sessions)
-            stored[id(epochs)] = put_epochs(store, epochs)
+            stored[id(epochs)] = put_epochs(cache, epochs)
         task = plan.validations[analysis.title][0].task
         held = trial_table(epochs)[SESSION].to_numpy()[task.rows]
         analyses.append(
@@ -79,8 +88,13 @@ def cut(
     }
 
 
-def _mark_sessions(epochs: mne.BaseEpochs, source: Source, sessions: Sequence[str]) -> None:
+def _mark_sessions(epochs: "mne.BaseEpochs", source: "Source", sessions: Sequence[str]) -> None:
     """Give each epoch its file's session. If that cannot be told, all are of one."""
+    import mne
+    import numpy as np
+
+    from ..epoching.storage import load_epochs, trial_table
+
     table, names = trial_table(epochs), [path.name for path in source.paths]
     marks: Any = sessions[0]
     if len(set(sessions)) == 1:

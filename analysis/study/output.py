@@ -1,16 +1,17 @@
 """The folder that a study writes."""
 
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...common.files import atomic_write, require_free
 from ..errors import AnalysisError
-from .store import FOLDER, whole
+from ..execution.cache import require_writable
 
 STUDY_FORMAT = 1
 RESULTS, TABLE, REPORT = "study.json", "participants.tsv", "report.html"
+CACHE = ".unspoken-cache"
 
 
 def read_results(path: Path) -> dict[str, Any]:
@@ -26,37 +27,37 @@ def read_results(path: Path) -> dict[str, Any]:
     return results
 
 
-def require_own(out: Path, overwrite: bool) -> None:
+def require_study_folder(out: Path, overwrite: bool) -> None:
     """Refuse, before the work, a folder in which something other than a study would be replaced."""
-    nearest = next(path for path in (out, *out.parents) if path.exists())
-    if not nearest.is_dir():
-        raise AnalysisError(f"{nearest} is a file. Give --out a folder.")
-    if not os.access(nearest, os.W_OK):
-        raise AnalysisError(f"Nothing may be written to {nearest}. Choose another --out.")
-    if overwrite:
-        return
-    way_out = "Choose another --out, or add --overwrite."
-    if (out / RESULTS).exists():
+    require_writable(out)
+    fix = "Choose another --out, or add --overwrite."
+    if not (out / RESULTS).exists():
+        require_free(out / TABLE, out / REPORT, overwrite=overwrite, fix=fix, error=AnalysisError)
+    elif not overwrite:
         try:
             read_results(out / RESULTS)
         except AnalysisError as error:
-            raise AnalysisError(f"{error} {way_out}") from None
-    elif taken := [name for name in (TABLE, REPORT) if (out / name).exists()]:
-        raise AnalysisError(f"{out} already holds a {taken[0]} of something else. {way_out}")
+            raise AnalysisError(f"{error} {fix}") from None
 
 
-def make_cache(out: Path) -> Path:
-    """The cache's folder, which git is asked to pass over."""
-    (folder := out / FOLDER).mkdir(parents=True, exist_ok=True)
-    (folder / ".gitignore").write_text("*\n", encoding="utf-8")
-    return folder
+def render_files(study: dict[str, Any]) -> dict[str, str]:
+    """The text of each file, from a study whose protocols hold only their participants."""
+    from ..report.study import participants_table, report_page
+    from .summary import summarise
+
+    results = study | {"protocols": [summarise(protocol) for protocol in study["protocols"]]}
+    return {
+        RESULTS: json.dumps(results, indent=1) + "\n",
+        TABLE: participants_table(results),
+        REPORT: report_page(results),
+    }
 
 
 def write_files(out: Path, texts: Mapping[str, str]) -> None:
     """Replace each file in one step. ``study.json`` is first: it marks the folder as a study's."""
     for name in (RESULTS, REPORT, TABLE):
         try:
-            with whole(out / name) as draft:
+            with atomic_write(out / name) as draft:
                 draft.write_bytes(texts[name].encode(errors="replace"))
         except PermissionError:
             raise AnalysisError(

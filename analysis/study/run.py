@@ -1,6 +1,5 @@
 """``study``: a folder of recordings in; group results, a table and a report out."""
 
-import asyncio
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,21 +9,22 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..errors import AnalysisError
+from ..execution.cache import Cache, report_version, versions
+from ..execution.executor import Executor
+from ..execution.workers import ClusterWorkers, LocalWorkers
 from ..io.naming import in_order
 from ..io.participants import FoundRecording, LeftOut, distinct, gather
 from . import output
-from .cluster import ClusterWorkers
+from .fitting import check_choices
 from .inputs import Inputs, find_inputs, require_source
 from .schedule import Entry, ParticipantResult, StudySchedule, StudySettings
-from .store import Store, code_digest, versions
-from .workers import LocalWorkers
 
-_MENDING_PASSES = 3
+_REPAIR_PASSES = 3
 
 
 @dataclass(frozen=True)
-class Finished:
-    """What a run came to."""
+class StudyResult:
+    """What ``analyse_study`` returns."""
 
     results: Entry
     """The content of ``study.json``."""
@@ -40,37 +40,30 @@ def analyse_study(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
-) -> Finished:
+) -> StudyResult:
     """Analyse a folder or a public data set. Raises AnalysisError only if nothing has a result."""
     require_source(source)
-    output.require_own(out := out.resolve(), overwrite)
+    output.require_study_folder(out := out.resolve(), overwrite)
+    inputs, cache = find_inputs(source), Cache(out / output.CACHE)
     pool = ClusterWorkers(scheduler) if scheduler else LocalWorkers(workers)
-
-    async def work(tick: Callable[[int, int], None]) -> int:
-        async with pool:
-            store = Store(output.make_cache(out))
-            schedule = StudySchedule(inputs.folder, store, pool, settings, tick)
-            await schedule.cached("fitting.check", settings.choices)
-            study = await _analyse(schedule, inputs)
-            for _ in range(_MENDING_PASSES):
-                if not schedule.damaged:
-                    break
-                schedule.damaged = False  # what was spoilt has been deleted, and is now made anew
-                study = await _analyse(schedule, inputs)
-            _require_results(study)
-            by = [study, code_digest(presenting=True)]
-            output.write_files(out, await schedule.cached("page.compose", study, by=by))
-        return schedule.fitted
-
-    inputs = find_inputs(source)
-    with _progress() as tick:
-        fitted = asyncio.run(work(tick))
-    return Finished(output.read_results(out / output.RESULTS), fitted)
+    with _progress() as on_progress, Executor(cache, pool, on_progress) as executor:
+        cache.create()
+        executor.result(executor.submit(check_choices, settings.choices, key=settings.choices))
+        schedule = StudySchedule(inputs.folder, executor, settings)
+        study = _analyse(schedule, inputs)
+        for _ in range(_REPAIR_PASSES):
+            if executor.found_damage:
+                executor.found_damage = False
+                study = _analyse(schedule, inputs)
+        _require_results(study)
+        files = executor.submit(output.render_files, study, key=[study, report_version()])
+        output.write_files(out, executor.result(files))
+    return StudyResult(output.read_results(out / output.RESULTS), schedule.fitted)
 
 
 @contextmanager
 def _progress() -> Iterator[Callable[[int, int], None]]:
-    # Steps bring forth further steps, so no time left can be given.
+    # Results lead to further steps, so the time left is not known.
     shape = "Study: {n} steps done of {total} known so far, {elapsed}"
     with tqdm(total=1, bar_format=shape, leave=False, disable=None, delay=0.5, miniters=0) as bar:
 
@@ -81,16 +74,18 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         yield tick
 
 
-async def _analyse(schedule: StudySchedule, inputs: Inputs) -> Entry:
+def _analyse(schedule: StudySchedule, inputs: Inputs) -> Entry:
     notes, left_out, schedule.broken = list[str](), dict(inputs.left_out), dict(inputs.broken)
-    files = distinct(await schedule.survey(inputs.paths), left_out)
+    files = distinct(schedule.survey(inputs.paths), left_out)
     members = gather(_asked_for(files, schedule.settings, left_out), notes)
-    groups = {name: list(some) for name, some in itertools.groupby(members, lambda m: m.protocol)}
-    done = await asyncio.gather(*map(schedule.protocol, groups.values()))
+    analysed = [one for one in schedule.analyse(members) if one.cut]
     protocols = [
-        {"name": name, "notes": remarks, "participants": people}
-        for name, (outcomes, remarks) in zip(groups, done, strict=True)
-        if (people := [_participant(outcome) for outcome in outcomes if outcome.cut])
+        {
+            "name": name,
+            "notes": schedule.protocol_notes.get(name, []),
+            "participants": [_participant(one) for one in some],
+        }
+        for name, some in itertools.groupby(analysed, lambda one: one.recordings.protocol)
     ]
     people = [person for protocol in protocols for person in protocol["participants"]]
     answered = {row["analysis"] for person in people for row in person["results"]}
@@ -109,7 +104,7 @@ async def _analyse(schedule: StudySchedule, inputs: Inputs) -> Entry:
         "notes": notes,
         "seed": choices.get("seed", 0),
         "pool": schedule.settings.pool,
-        "versions": {name: number for name, number in versions().items() if name != "cache"},
+        "versions": versions(),
     }
 
 
@@ -132,13 +127,13 @@ def _listed(reasons: LeftOut) -> list[Entry]:
 
 
 def _participant(outcome: ParticipantResult) -> Entry:
-    cut = outcome.cut or {}
+    cut = outcome.cut
     skipped = [{"task": entry["analysis"], "reason": entry["reason"]} for entry in cut["skipped"]]
     same = (
         "simulated sources kept dropped bad_channels preprocessing controls difference_maps".split()
     )
     return {
-        "participant": outcome.member.participant,
+        "participant": outcome.recordings.participant,
         "files": [
             {"file": file.name, "session": session, "sha256": file.sha256}
             for file, session in outcome.files
@@ -167,7 +162,7 @@ def _require_results(study: Entry) -> None:
     if not any(p["results"] for protocol in study["protocols"] for p in protocol["participants"]):
         found = problems(study) or [([e["file"]], e["reason"]) for e in study["left_out"]]
         lines = [
-            f"{', '.join(names[:3])}{', ...' * (len(names) > 3)}: {why}" for names, why in found
+            f"{', '.join(names[:3])}{', ...' if names[3:] else ''}: {why}" for names, why in found
         ]
-        more = [f"And {len(lines) - 5} more."] * (len(lines) > 5)
+        more = [f"And {len(lines) - 5} more."] if lines[5:] else []
         raise AnalysisError("\n".join(["No recording gave a result.", *lines[:5], *more]))

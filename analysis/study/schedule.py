@@ -1,21 +1,29 @@
-"""The order of a study's work. Each step is looked up in the cache before it goes to a worker."""
+"""The order of a study's steps.
 
-import asyncio
+Each stage waits for the results of the one before in their order, and submits the steps that
+follow from each at once. So the workers always have a queue.
+"""
+
 import time
-from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..errors import AnalysisError
+from ..execution.cache import file_state
+from ..execution.executor import Executor
 from ..io.participants import FoundRecording, LeftOut, ParticipantRecordings, pieces
-from .store import DamagedError, Store, key_of, state_of, versions
-from .workers import SetupError, Step, Workers
+from . import across, cutting, fitting, survey
+from .fitting import Question
 
 Entry = dict[str, Any]
+Files = Sequence[tuple[FoundRecording, str]]
+"""Recordings, each with its session."""
 _BEFORE_FITTING = ("analysis", "label", "controls", "seed")
-_SETTLED_SECONDS = 2.0
-"""Some file systems keep times this coarsely, so a newer file could change without a trace."""
+_TIMESTAMP_RESOLUTION = 2.0
+"""Seconds, on the coarsest file systems. A newer file can change and keep its time stamp."""
 
 
 @dataclass(frozen=True)
@@ -24,263 +32,222 @@ class StudySettings:
 
     epoching: Mapping[str, Any]
     choices: Mapping[str, Any]
-    """Keywords of ``Request``."""
+    """Keywords of ``DecodingRequest``."""
     pool: int
     """The most epochs to train on across participants."""
 
 
 @dataclass
 class ParticipantResult:
-    """All that became of one member."""
+    """One participant's results and failures in one protocol."""
 
-    member: ParticipantRecordings
-    files: list[tuple[FoundRecording, str]] = field(default_factory=list)
+    recordings: ParticipantRecordings
+    files: Files = ()
     """The recordings that could be used."""
-    cut: Entry | None = None
+    cut: Entry = field(default_factory=dict)
+    """What ``cutting.cut_epochs`` returned; empty if it failed."""
     rows: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failures: list[Entry] = field(default_factory=list)
 
 
+@dataclass
+class _Pending:
+    """The steps that will give some rows of a participant."""
+
+    person: ParticipantResult
+    name: str
+    scheme: str
+    question: Question
+    index: int = 0
+    fits: Sequence[Future[Any]] = ()
+    rows: Future[Any] | None = None
+
+
 class StudySchedule:
-    """Runs a study's steps, as many at a time as there are workers."""
+    """Submits a study's steps to the executor, and collects their results."""
 
-    def __init__(
-        self,
-        folder: Path,
-        store: Store,
-        workers: Workers,
-        settings: StudySettings,
-        tick: Callable[[int, int], None],
-    ) -> None:
-        self.folder, self.store, self.settings = folder, store, settings
-        self._workers, self._tick = workers, tick
+    def __init__(self, folder: Path, executor: Executor, settings: StudySettings) -> None:
+        assert executor.cache
+        assert executor.workers
+        self.folder, self.settings = folder, settings
+        self._executor, self._cache, self._workers = executor, executor.cache, executor.workers
         self.broken: LeftOut = {}
-        self.damaged = False
-        """Whether the cache proved spoilt, so that a second pass would do better."""
-        self.fitted = 0
-        """The folds that went to a worker."""
-        self._asked = self._answered = 0
-        self._under_way: dict[str, asyncio.Task[Any]] = {}
-        # Each validation that is laid out takes disk space until it is done.
-        self._laid_out = asyncio.Semaphore(2 * workers.count)
+        self.protocol_notes: dict[str, list[str]] = {}
+        self._fitted = 0
 
-    async def call(self, function: str, *arguments: Any) -> Any:
-        """A worker's result. Raises AnalysisError if the step fails."""
-        self._asked += 1
-        self._tick(self._answered, self._asked)
-        result = await self._workers.run(Step(function, arguments, self.store, versions()))
-        self._answered += 1
-        self.fitted += function in ("fitting.fit", "across.hold_out")
-        self._tick(self._answered, self._asked)
-        if isinstance(result, AnalysisError):
-            self.damaged |= isinstance(result, DamagedError)
-            raise result
-        return result
+    @property
+    def fitted(self) -> int:
+        """The number of folds that were not in the cache."""
+        return self._fitted + self._executor.submitted[across.hold_out]
 
-    async def cached(self, function: str, *arguments: Any, by: object = None) -> Any:
-        """The stored result of a step, or a new one. ``by`` stands for the arguments in its key."""
-        content = [one for one in arguments if not isinstance(one, Store)] if by is None else by
-        if (result := self.store.get(key := key_of(function, content))) is None:
-            result = self.store.put(key, await self.call(function, *arguments))
-        return result
-
-    async def survey(self, paths: Sequence[Path]) -> list[FoundRecording]:
+    def survey(self, paths: Sequence[Path]) -> list[FoundRecording]:
         """The files that can be opened. The others go into ``broken``."""
-
-        async def one(path: Path) -> FoundRecording:
+        steps, found = {}, []
+        for path in paths:
             name = path.relative_to(self.folder).as_posix()
             try:
-                states = [state_of(piece) for piece in pieces(path)]
+                states = [file_state(piece) for piece in pieces(path)]
             except OSError as error:
-                raise AnalysisError(f"It cannot be read: {error.strerror}.") from None
-            if any(abs(time.time() - state[1] / 1e9) < _SETTLED_SECONDS for state in states):
-                return FoundRecording(name, **await self.call("survey.survey", path))
-            return FoundRecording(
-                name, **await self.cached("survey.survey", path, by=[name, states])
-            )
+                self.broken[name] = f"It cannot be read: {error.strerror}."
+                continue
+            new = any(abs(time.time() - state[1] / 1e9) < _TIMESTAMP_RESOLUTION for state in states)
+            key = None if new else [name, states]
+            steps[name] = self._executor.submit(survey.describe_file, path, key=key)
+        for name, step in steps.items():
+            if isinstance(facts := self._executor.outcome(step), AnalysisError):
+                self._mark_broken(name, facts)
+            else:
+                found.append(FoundRecording(name, **facts))
+        return found
 
-        found = await _each(map(one, paths))
-        for path, result in zip(paths, found, strict=True):
-            if isinstance(result, AnalysisError):
-                self._break(path.relative_to(self.folder).as_posix(), result)
-        return [result for result in found if isinstance(result, FoundRecording)]
+    def analyse(self, participants: Sequence[ParticipantRecordings]) -> list[ParticipantResult]:
+        """Cut each participant's epochs, and decode within, across sessions and across people."""
+        people, self.protocol_notes = [ParticipantResult(one) for one in participants], {}
+        cuts = [self._submit_cut(person.recordings.recordings) for person in people]
+        listings = []
+        for person, cut in zip(people, cuts, strict=True):
+            self._collect_cut(person, self._executor.outcome(cut))
+            listings += self._submit_listings(person, "within")
+        within = self._submit_fits(listings)
+        pools = self._submit_pools(within)
+        self._submit_scores(within)
+        held_out = self._submit_hold_outs(pools)
+        # Where each session is one run, these folds are by now in the cache.
+        listings = [one for person in people for one in self._submit_listings(person, "sessions")]
+        sessions = self._submit_fits(listings)
+        self._submit_scores(sessions)
+        for one in (*within, *sessions, *held_out):
+            if one.rows and (rows := self._outcome(one, one.rows)):
+                one.person.rows += [
+                    {"scheme": one.scheme if row["leak_free"] else "shuffled"} | row for row in rows
+                ]
+        return people
 
-    async def protocol(
-        self, members: Sequence[ParticipantRecordings]
-    ) -> tuple[list[ParticipantResult], list[str]]:
-        """Everything for the members of one protocol, and notes on them as a group."""
-        outcomes, notes = [ParticipantResult(member) for member in members], []
-        cuts = [asyncio.create_task(self._cut(outcome)) for outcome in outcomes]
+    def _outcome(self, pending: _Pending, step: Future[Any]) -> Any:
+        """The step's result; or None, with its error among the participant's failures."""
+        if isinstance(outcome := self._executor.outcome(step), AnalysisError):
+            pending.person.failures.append({"task": pending.name, "reason": str(outcome)})
+            return None
+        return outcome
 
-        async def within(outcome: ParticipantResult, cut: Awaitable[None]) -> list[Entry]:
-            await cut
-            return await self._within(outcome)
-
-        async def across() -> dict[str, list[Entry]]:
-            await asyncio.gather(*cuts)
-            return await self._across_participants(outcomes, notes)
-
-        held_out, own = await asyncio.gather(across(), asyncio.gather(*map(within, outcomes, cuts)))
-        for outcome, rows in zip(outcomes, own, strict=True):
-            outcome.rows = [*rows, *held_out.get(outcome.member.participant, ())]
-        return outcomes, notes
-
-    def _break(self, name: str, error: AnalysisError) -> None:
-        # The report travels, and where the folder was is of no use to its readers.
+    def _mark_broken(self, name: str, error: AnalysisError) -> None:
+        # The report is passed on to others, so it does not show where the folder was.
         self.broken[name] = str(error).replace(str(self.folder / name), Path(name).name)
 
-    async def _cut(self, outcome: ParticipantResult) -> None:
-        """Cut all of the member's files; failing that, those that can be read together."""
-        files = outcome.member.recordings
-        try:
-            outcome.cut, outcome.files = await self._cut_files(files), files
-            return
-        except SetupError:
-            raise
-        except AnalysisError as error:
-            failure = error
+    def _paths_and_key(self, files: Files) -> tuple[list[Path], list[object]]:
+        content = [(file.path.name, file.sha256, session) for file, session in files]
+        return [self.folder / file.name for file, _ in files], [content, self.settings.epoching]
+
+    def _submit_cut(self, files: Files) -> Future[Any]:
+        paths, key = self._paths_and_key(files)
+        sessions = [session for _, session in files]
+        choices = {k: v for k, v in self.settings.choices.items() if k in _BEFORE_FITTING}
+        arguments = (self._cache, paths, sessions, self.settings.epoching, choices)
+        return self._executor.submit(cutting.cut_epochs, *arguments, key=[key, choices])
+
+    def _collect_cut(self, person: ParticipantResult, cut: Entry | AnalysisError) -> None:
+        """If the files could not all be cut, try again with those that can be read together."""
+        files = usable = person.recordings.recordings
+        if isinstance(cut, AnalysisError) and len(files) > 1:
+            usable = self._readable_together(files)
+            if 0 < len(usable) < len(files):
+                cut = self._executor.outcome(self._submit_cut(usable))
+        if isinstance(cut, AnalysisError):
+            for file, _ in usable:
+                self._mark_broken(file.name, cut)
+        else:
+            person.cut, person.files = cut, usable
+
+    def _readable_together(self, files: Files) -> Files:
         usable: list[tuple[FoundRecording, str]] = []
-        for file in sorted(files, key=lambda file: -file[0].size) if len(files) > 1 else ():
-            paths, content = self._paths([*usable, file])
-            by = [content, self.settings.epoching]
-            (result,) = await _each(
-                [self.cached("cutting.try_reading", paths, self.settings.epoching, by=by)]
+        for file in sorted(files, key=lambda file: -file[0].size):
+            paths, key = self._paths_and_key([*usable, file])
+            step = self._executor.submit(
+                cutting.try_cutting, paths, self.settings.epoching, key=key
             )
-            if isinstance(result, AnalysisError):
-                self._break(file[0].name, result)
+            if isinstance(outcome := self._executor.outcome(step), AnalysisError):
+                self._mark_broken(file[0].name, outcome)
             else:
                 usable.append(file)
-        if 0 < len(usable) < len(files):
-            usable = [file for file in files if file in usable]
-            (result,) = await _each([self._cut_files(usable)])
-            if not isinstance(result, AnalysisError):
-                outcome.cut, outcome.files = result, usable
-                return
-            failure = result
-        for file, _ in files:
-            if file.name not in self.broken:
-                self._break(file.name, failure)
+        return [file for file in files if file in usable]
 
-    def _paths(
-        self, files: Sequence[tuple[FoundRecording, str]]
-    ) -> tuple[list[Path], list[object]]:
-        paths = [self.folder / file.name for file, _ in files]
-        return paths, [(file.path.name, file.sha256, session) for file, session in files]
+    def _submit_listings(
+        self, person: ParticipantResult, scheme: str
+    ) -> list[tuple[_Pending, Future[Any]]]:
+        """For each analysis of a participant, ask which validations it has."""
+        applied = ("analysis", "label", "controls")  # by the cut
+        choices = {k: v for k, v in self.settings.choices.items() if k not in applied}
+        listings = []
+        for entry in person.cut.get("analyses", ()):
+            question = Question(entry["epochs"], entry["analysis"], choices, scheme == "sessions")
+            if scheme == "within" or (len(entry["sessions"]) > 1 and not question.is_transfer):
+                step = self._executor.submit(
+                    fitting.list_validations, self._cache, question, key=question
+                )
+                listings.append((_Pending(person, entry["title"], scheme, question), step))
+        return listings
 
-    async def _cut_files(self, files: Sequence[tuple[FoundRecording, str]]) -> Entry:
-        paths, content = self._paths(files)
-        sessions, epoching = [session for _, session in files], self.settings.epoching
-        choices = {k: v for k, v in self.settings.choices.items() if k in _BEFORE_FITTING}
-        arguments = (self.store, paths, sessions, epoching, choices)
-        return await self.cached("cutting.cut", *arguments, by=[content, epoching, choices])
-
-    def _question(self, entry: Entry) -> Entry:
-        """The analysis has been chosen and relabelled by the cut."""
-        done = ("analysis", "label", "controls")
-        choices = {k: v for k, v in self.settings.choices.items() if k not in done}
-        return {"epochs": entry["epochs"], "analysis": entry["analysis"], "choices": choices}
-
-    async def _within(self, outcome: ParticipantResult) -> list[Entry]:
-        """The member's own analyses, and the same across their sessions."""
-        asked = []
-        for entry in outcome.cut["analyses"] if outcome.cut else ():
-            asked.append((entry["title"], "within", self._question(entry)))
-            if len(entry["sessions"]) > 1 and "transfer" not in entry["analysis"]:
-                question = self._question(entry) | {"across_sessions": True}
-                asked.append((entry["title"], "sessions", question))
-        outlines = await _each(self.cached("fitting.outline", self.store, q) for *_, q in asked)
-        work = []
-        for (title, scheme, question), outline in zip(asked, outlines, strict=True):
-            if isinstance(outline, AnalysisError):
-                outcome.failures.append({"task": title, "reason": str(outline)})
+    def _submit_fits(self, listings: Sequence[tuple[_Pending, Future[Any]]]) -> list[_Pending]:
+        """Share out the folds of each validation whose rows are not in the cache."""
+        validations = []
+        for asked, step in listings:
+            if not (listing := self._outcome(asked, step)):
                 continue
-            outcome.notes += [f"{title}: {note}" for note in outline["notes"]]
-            for index, (task, pipeline) in enumerate(outline["validations"]):
-                work.append((f"{task}, {pipeline}", scheme, self._validate(question, index)))
-        rows = []
-        for (task, scheme, _), result in zip(work, await _each(w for *_, w in work), strict=True):
-            if isinstance(result, AnalysisError):
-                outcome.failures.append({"task": task, "reason": str(result)})
+            asked.person.notes += [f"{asked.name}: {note}" for note in listing["notes"]]
+            for index, (task, pipeline, folds) in enumerate(listing["validations"]):
+                question = asked.question
+                one = _Pending(asked.person, f"{task}, {pipeline}", asked.scheme, question, index)
+                one.rows = self._executor.cached(fitting.score, [question, index])
+                shares = 0 if one.rows else min(folds, self._workers.count)
+                one.fits = [
+                    self._executor.submit(fitting.fit, self._cache, question, index, share, shares)
+                    for share in range(shares)
+                ]
+                validations.append(one)
+        return validations
+
+    def _submit_scores(self, validations: Sequence[_Pending]) -> None:
+        for one in (one for one in validations if not one.rows):
+            results = {}
+            for step in one.fits:
+                if not (outcome := self._outcome(one, step)):
+                    break
+                results |= outcome["results"]
+                self._fitted += outcome["fitted"]
             else:
-                rows += [{"scheme": scheme if r["leak_free"] else "shuffled"} | r for r in result]
-        return rows
+                key = [one.question, one.index]
+                one.rows = self._executor.submit(fitting.score, self._cache, *key, results, key=key)
 
-    async def _validate(self, question: Entry, index: int) -> list[Entry]:
-        if (rows := self.store.get(key := key_of("rows", question, index))) is not None:
-            return rows
-        scratch = self.store.scratch(key)
-        async with self._laid_out:
-            try:
-                keys = await self.call("fitting.stage", self.store, scratch, question, index)
-                for result in await _each(self._fit(scratch, job) for job in keys):
-                    if isinstance(result, AnalysisError):
-                        raise result
-            finally:
-                scratch.discard()
-            rows = await self.call("fitting.score", self.store, question, index, keys)
-        return self.store.put(key, rows)
+    def _submit_pools(self, within: Sequence[_Pending]) -> list[tuple[str, Entry, Future[Any]]]:
+        """For each task that several participants of a protocol have, pool their epochs."""
+        tasks: dict[tuple[str, str], dict[str, _Pending]] = {}
+        for one in within:
+            if self.settings.pool and not one.question.is_transfer:
+                who, task = one.person.recordings, one.name.rpartition(", ")[0]
+                tasks.setdefault((who.protocol, task), {})[who.participant] = _Pending(
+                    one.person, f"{task}, across participants", "participants", one.question
+                )
+        pools = []
+        for (_, task), members in tasks.items():
+            if len(members) > 1:
+                questions = {name: one.question for name, one in members.items()}
+                key = [questions, task, self.settings.pool]
+                step = self._executor.submit(across.make_pool, self._cache, *key, key=key)
+                pools.append((task, members, step))
+        return pools
 
-    async def _fit(self, scratch: Store, key: str) -> None:
-        """Two validations can share a fold, as when each session is one run."""
-        if key not in self._under_way:
-            if self.store.get(key) is not None:
-                return
-            task = asyncio.create_task(self.call("fitting.fit", self.store, scratch, key))
-            task.add_done_callback(lambda _: self._under_way.pop(key))
-            self._under_way[key] = task
-        await self._under_way[key]
-
-    async def _across_participants(
-        self, outcomes: Sequence[ParticipantResult], notes: list[str]
-    ) -> dict[str, list[Entry]]:
-        """Each participant's rows from models of the others."""
-        asked = [
-            (outcome.member.participant, self._question(entry))
-            for outcome in outcomes
-            for entry in (outcome.cut["analyses"] if outcome.cut and self.settings.pool else ())
-            if "transfer" not in entry["analysis"]
-        ]
-        outlines = await _each(self.cached("fitting.outline", self.store, q) for _, q in asked)
-        tasks: dict[str, dict[str, Entry]] = {}
-        for (participant, question), outline in zip(asked, outlines, strict=True):
-            for task, _ in () if isinstance(outline, AnalysisError) else outline["validations"]:
-                tasks.setdefault(task, {})[participant] = question
-        tasks = {task: questions for task, questions in tasks.items() if len(questions) > 1}
-        rows: dict[str, list[Entry]] = {}
-        by_name = {outcome.member.participant: outcome for outcome in outcomes}
-        pooled = await asyncio.gather(*(self._pooled(*item) for item in tasks.items()))
-        for task, (remarks, results) in zip(tasks, pooled, strict=True):
-            notes += remarks
-            for participant, result in results.items():
-                if isinstance(result, AnalysisError):
-                    failure = {"task": f"{task}, across participants", "reason": str(result)}
-                    by_name[participant].failures.append(failure)
-                else:
-                    rows.setdefault(participant, []).append({"scheme": "participants"} | result)
-        return rows
-
-    async def _pooled(self, task: str, questions: dict[str, Entry]) -> tuple[list[str], Entry]:
-        size = self.settings.pool
-        (pool,) = await _each([self.cached("across.make_pool", self.store, questions, task, size)])
-        if isinstance(pool, AnalysisError):
-            return [], dict.fromkeys(questions, pool)
-        results = await _each(
-            self.cached("across.hold_out", self.store, pool["key"], number, questions[name], task)
-            for number, name in enumerate(pool["members"])
-        )
-        return pool["notes"], dict(zip(pool["members"], results, strict=True))
-
-
-async def _each(steps: Iterable[Awaitable[Any]]) -> list[Any]:
-    """Each step's result, or the AnalysisError that it raised: none stops another."""
-
-    async def caught(step: Awaitable[Any]) -> Any:
-        try:
-            return await step
-        except SetupError:
-            raise
-        except AnalysisError as error:
-            return error
-
-    return await asyncio.gather(*map(caught, steps))
+    def _submit_hold_outs(self, pools: Sequence[tuple[str, Entry, Future[Any]]]) -> list[_Pending]:
+        for task, members, step in pools:
+            if isinstance(pool := self._executor.outcome(step), AnalysisError):
+                for one in members.values():
+                    one.rows = step  # its error becomes a failure of each participant
+                continue
+            protocol = next(iter(members.values())).person.recordings.protocol
+            self.protocol_notes.setdefault(protocol, []).extend(pool["notes"])
+            for number, name in enumerate(pool["members"]):
+                key = [pool["key"], number, members[name].question, task]
+                members[name].rows = self._executor.submit(
+                    across.hold_out, self._cache, *key, key=key
+                )
+        return [one for _, members, _ in pools for one in members.values()]

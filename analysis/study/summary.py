@@ -27,9 +27,9 @@ def summarise(protocol: Entry) -> Entry:
         for (task, *_), cell in cells.items()
     ]
     group = sorted(map(_group_row, alike), key=lambda row: SCHEMES.index(row["scheme"]))
-    ways = _by(people, lambda person: tuple(person["preprocessing"]))
-    if len(ways) > 1:
-        each = (f"{_names(who)}: {', '.join(steps) or 'none'}" for steps, who in ways.items())
+    by_steps = _by(people, lambda person: tuple(person["preprocessing"]))
+    if len(by_steps) > 1:
+        each = (f"{_names(who)}: {', '.join(s) or 'none'}" for s, who in by_steps.items())
         notes.append(f"The preprocessing differs between participants. {'; '.join(each)}.")
     maps = [{"participant": p["participant"]} | m for p in people for m in p["difference_maps"]]
     controls = [{"participant": p["participant"]} | c for p in people for c in p["controls"]]
@@ -94,20 +94,10 @@ def _spread(values: dict[str, float]) -> Entry:
 
 
 def _paired(first: dict[str, float], second: dict[str, float], tests: int = 1) -> Entry:
-    """Participants, unlike folds, share no data: the only correction is Bonferroni's."""
-    pairs = [(first[name], second[name]) for name in first if name in second]
-    if len(pairs) < 2:
-        lead = pairs[0][0] - pairs[0][1] if pairs else None
-        return {
-            "difference": lead,
-            "t": None,
-            "p_value": None,
-            "p_corrected": None,
-            "n": len(pairs),
-        }
-    test = paired_test([pair[0] for pair in pairs], [pair[1] for pair in pairs], tests)
-    corrected = None if test["p_value"] is None else min(1.0, tests * test["p_value"])
-    return test | {"p_corrected": corrected, "n": len(pairs)}
+    """The paired test on the participants who are in both."""
+    both = [name for name in first if name in second]
+    pairs = [first[name] for name in both], [second[name] for name in both]
+    return paired_test(*pairs, tests, shared_training=False) | {"n": len(both)}
 
 
 def _group_row(rows: Sequence[Entry]) -> Entry:

@@ -4,29 +4,24 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-import mne
-
 from ...recorder.errors import RecorderError
-from ..decoding.jobs import digest
-from ..decoding.source import file_hash
-from ..epoching.provenance import Provenance
-from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
-from ..io.opening import is_xdf, open_recording
+from ..execution.cache import digest, file_hash
 from ..io.participants import pieces
-from ..io.recording import Selection
-from ..io.xdf_source import XdfSource
 
-"""The subject that ``simulate`` writes."""
 _OPENING_SAMPLES = 64
 
 
-def survey(path: Path) -> dict[str, Any]:
-    """The fields of ``Found``, but for the name."""
+def describe_file(path: Path) -> dict[str, Any]:
+    """The fields of ``FoundRecording``, except for the name."""
+    from ..epoching.storage import is_epochs_file
+    from ..io.opening import is_xdf, open_recording
+    from ..io.recording import Selection
+
     if is_xdf(path):
         facts = _of_xdf(path)
     elif is_epochs_file(path):
-        facts = _of_epochs(load_epochs([path]))
+        facts = _of_epochs(path)
     else:
         facts = {"simulated": open_recording(path, Selection()).simulated}
     sizes = {piece: piece.stat().st_size for piece in pieces(path)}
@@ -41,6 +36,8 @@ def survey(path: Path) -> dict[str, Any]:
 
 
 def _of_xdf(path: Path) -> dict[str, Any]:
+    from ..io.xdf_source import XdfSource
+
     try:
         source = XdfSource(path)
     except RecorderError as error:
@@ -65,7 +62,11 @@ def _of_xdf(path: Path) -> dict[str, Any]:
     return facts
 
 
-def _of_epochs(epochs: mne.BaseEpochs) -> dict[str, Any]:
+def _of_epochs(path: Path) -> dict[str, Any]:
+    from ..epoching.provenance import Provenance
+    from ..epoching.storage import load_epochs
+
+    epochs = load_epochs([path])
     provenance = Provenance.of(epochs)
     return {
         "simulated": provenance.simulated,

@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _cell(value: object) -> str:
-    """Text that neither a spreadsheet nor a terminal would obey."""
+    """A value as text that cannot act as a formula or a terminal command."""
     if isinstance(value, float):
         return f"{round(value, 6):.12g}".replace("nan", "")
     return spreadsheet_cell(value) if isinstance(value, str) else str(value)
@@ -68,9 +68,9 @@ def _cell(value: object) -> str:
 
 def _summary(predictions: "pd.DataFrame") -> str:
     known = predictions[predictions["true"] != ""]
-    text = f"{len(predictions)} epochs predicted" + " (simulated)" * bool(
-        predictions["simulated"][0]
-    )
+    text = f"{len(predictions)} epochs predicted"
+    if predictions["simulated"][0]:
+        text += " (simulated)"
     if known.empty:
         return f"{text}."
     recalls = (known["true"] == known["predicted"]).groupby(known["true"]).mean()

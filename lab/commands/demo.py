@@ -14,6 +14,7 @@ import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...common.files import require_free
 from ..errors import LabError
 from ..terminal.output import note, stop_request
 from . import options, train
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 # Stronger than the default, because the demo has a quarter of a study's trials.
 EFFECT = 3.0
 WINDOW = (960, 540)
-PATIENCE = 30.0
+STREAM_TIMEOUT = 30.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     names = (Path(f"unspoken-demo-{n}".removesuffix("-1")) for n in itertools.count(1))
     out = args.out or next(path for path in names if not path.exists())
-    if any((out / name).exists() for name in ("sub-simulated", "report.html", "results.json")):
-        raise LabError(f"{out} already holds a demo or results. Choose another --out.")
+    files = (out / name for name in ("sub-simulated", "report.html", "results.json"))
+    require_free(*files, fix="Its folder already holds a demo or results. Choose another --out.")
     print("1/3 Presenting the words and recording a simulated participant")
     result = _record(args, out)
     run_command.report(result)
@@ -69,7 +70,7 @@ def _record(args: argparse.Namespace, out: Path) -> "SessionResult":
     window = Window(args.screen, args.window or WINDOW)
 
     def on(display: str) -> SessionSettings:
-        presentation, start = Presentation(display, window), StartCondition(wait=PATIENCE)
+        presentation, start = Presentation(display, window), StartCondition(wait=STREAM_TIMEOUT)
         return SessionSettings(place, 0, presentation, simulated_effect=EFFECT, start=start)
 
     *better, last = [args.display] if args.display else _displays()

@@ -20,7 +20,8 @@ from typing import Any
 
 from ...common.text import printable
 from ..terminal.output import note, table
-from . import epoch_options, options, train
+from . import epoch_options, options
+from .decoding_options import add_choices, choices, pipeline_name
 
 POOL = 2000
 _SCHEMES = {
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pool", type=options.number(int, 0, 10_000_000), default=POOL, metavar="N",
         help=f"the most epochs to train on across participants; 0 leaves that training out "
         f"(default {POOL})")  # fmt: skip
-    train.add_choices(parser)
+    add_choices(parser)
     options.add_overwrite(parser)
     epoch_options.add_epoching(parser)
 
@@ -67,7 +68,7 @@ def run_study(source: str | Path, args: argparse.Namespace) -> None:
     from ...analysis.study.schedule import StudySettings
 
     out, own = args.out or default_out(Path(source)), vars(args).get
-    settings = StudySettings(epoch_options.epoching(args), train.choices(args), own("pool", POOL))
+    settings = StudySettings(epoch_options.epoching(args), choices(args), own("pool", POOL))
     finished = analyse_study(
         Path(source),
         out,
@@ -92,7 +93,7 @@ def _print_protocol(protocol: dict[str, Any]) -> None:
     print(printable(f"{protocol['name']}, participants: {', '.join(names)}"))
     rows = [
         (
-            row["pipeline"] + " (small)" * (row["preset"] == "small"),
+            pipeline_name(row),
             row["task"],
             _SCHEMES[row["scheme"]],
             f"{row['mean']:.3f}",

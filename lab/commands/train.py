@@ -26,13 +26,8 @@ from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import table
 from . import epoch_options, options
-
-
-def _setting(text: str) -> tuple[str, list[str]]:
-    key, _, value = text.partition("=")
-    if not (key and value):
-        raise argparse.ArgumentTypeError(f"'{text}' is not like trees=256 or units=64,32")
-    return key, value.split(",")
+from .decoding_options import add_choices, choices, pipeline_name
+from .study import run_study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,36 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     epoch_options.add_epoching(parser)
 
 
-def add_choices(parser: argparse.ArgumentParser) -> None:
-    """The options that change what is analysed, and how."""
-    add = parser.add_argument
-    add("--pipeline", action="append", default=[], metavar="NAME",
-        help="the classifier, in place of the protocol's; repeat to compare several")  # fmt: skip
-    add("--analysis", action="append", default=[], metavar="NAME",
-        help="run only this one of the protocol's analyses; repeat for more")  # fmt: skip
-    add("--label", metavar="COLUMN", help="decode this metadata column, such as an item field")
-    add("--preset", choices=("paper", "small"), help="small networks finish in minutes on a laptop")
-    add("--set", action="append", default=[], type=_setting, metavar="KEY=VALUE",
-        help="change a setting of the pipeline, such as trees=256")  # fmt: skip
-    add("--test", choices=("refit", "held-out"),
-        help="refit for every permutation, or only shuffle the held-out labels "
-        "(default: refit where that is quick)")  # fmt: skip
-    add("--permutations", type=options.number(int, 1, 100_000), metavar="N",
-        help="label shuffles behind a p-value (default 199 with refits, else 999)")  # fmt: skip
-    add("--no-controls", action="store_true", help="leave the controls out")
-    options.add_seed(parser, "the seed of the shuffles and the classifiers")
-
-
-def choices(args: argparse.Namespace) -> dict[str, Any]:
-    """Those options, as keywords of ``analysis.train``."""
-    same = ("pipeline", "analysis", "label", "preset", "test", "permutations", "seed")
-    others = {"settings": dict(args.set), "controls": not args.no_controls}
-    return {key: getattr(args, key) for key in same} | others
-
-
 def run(args: argparse.Namespace) -> None:
     from ...analysis.decoding.plan import DecodingRequest
-    from ...analysis.decoding.train import require_free, train
+    from ...analysis.decoding.train import require_results_folder, train
     from ...analysis.public_data import catalogue, fetching
 
     inputs, epoching = args.inputs, epoch_options.epoching(args)
@@ -84,13 +52,11 @@ def run(args: argparse.Namespace) -> None:
             raise LabError("Name one public data set and nothing else, as in Nguyen2017_V:1,3-5.")
         first, *others = catalogue.participants(inputs[0])
         if others:  # participants are never pooled
-            from .study import run_study
-
             run_study(inputs[0], args)
             return
         # Mistakes should show before the download.
         DecodingRequest(**choices(args))
-        require_free(out, args.overwrite)
+        require_results_folder(out, args.overwrite)
         inputs = [fetching.fetch(first)]
     results = train(inputs, out=out, overwrite=args.overwrite, epoching=epoching, **choices(args))
     report(results, out)
@@ -102,7 +68,7 @@ def report(results: dict[str, Any], out: Path) -> None:
 
     rows = [
         (
-            row["pipeline"] + " (small)" * (row["preset"] == "small"),
+            pipeline_name(row),
             row["task"],
             row["split"],
             f"{row['accuracy']:.3f}",

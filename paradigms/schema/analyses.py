@@ -1,20 +1,15 @@
 """The analyses that a protocol declares. docs/decoding-reference.md describes each key."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ...common.problems import suggest
 from .base import Name, Settings, Text, listed
 from .document import Location, Mistake
+from .pipelines import PipelineName, Preset
 from .quantities import Duration, Hertz, Interval, parse_quantity
-
-PipelineName = Literal[
-    "tangent-logistic", "tangent-ann", "tangent-rvm", "tangent-elm", "csp-lda", "csp-svm",
-    "stats-elm", "forest", "eegnet", "lstm", "gru", "bilstm", "bigru",
-]  # fmt: skip
-Preset = Literal["paper", "small"]
 
 
 def _texts(value: object) -> object:
@@ -85,7 +80,7 @@ class DifferenceMap(Settings):
 
 
 class Analysis(Settings):
-    """One question put to the epochs: which of them, told apart by what, with which classifier."""
+    """One decoding question: which epochs, which classes, and which classifier."""
 
     name: Text | None = None
     """The task's name in results and reports. By default, the column that is decoded."""
@@ -112,7 +107,7 @@ class Analysis(Settings):
     shuffled_folds: int | None = Field(default=None, ge=0, le=100)
     """Folds of the paper's shuffled split; 0 leaves it out. By default, as in that paper."""
     cue: Name | None = None
-    """The phase that first gives the label away. By default, the epoch's time zero."""
+    """The phase in which the participant learns the label. By default, the epoch's time zero."""
     transfer: Transfer | None = None
     """Training on other epochs first."""
     difference_map: DifferenceMap | None = None

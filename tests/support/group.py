@@ -2,13 +2,15 @@
 
 import json
 import pickle
+import threading
 from collections import Counter
 
 import pytest
 
+from unspoken.analysis.decoding.jobs import Job
 from unspoken.analysis.epoching.storage import save_epochs
+from unspoken.analysis.execution.workers import perform
 from unspoken.analysis.study import run
-from unspoken.analysis.study.workers import perform
 
 from . import decoding
 from .cli import unspoken
@@ -22,26 +24,30 @@ class InProcess:
     count = 2
 
     def __init__(self):
-        self.steps = Counter()
+        self.steps, self.current = [], threading.local()
 
-    async def __aenter__(self):
-        return self
-
-    async def __aexit__(self, *_):
+    def close(self):
         pass
 
-    async def run(self, step):
-        self.steps[step.function] += 1
+    def run(self, step):
+        self.current.name = step.function.__name__
+        self.steps.append(self.current.name)
         return pickle.loads(pickle.dumps(perform(pickle.loads(pickle.dumps(step)))))
 
 
 def study(folder, *arguments, ok=True):
     """The command's result, with the ``steps`` that it ran and the ``results`` that it wrote."""
-    workers = InProcess()
+    workers, run_job = InProcess(), Job.run
+
+    def counted(job, checkpoints):
+        workers.steps.append(f"fold in {workers.current.name}")
+        return run_job(job, checkpoints)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run, "LocalWorkers", lambda count: workers)
+        patch.setattr(Job, "run", counted)
         result = unspoken("study", folder, *arguments, ok=ok)
-    result.steps = workers.steps
+    result.steps = Counter(workers.steps)
     if ok and "--out" not in arguments:
         result.results = results_in(folder / "study-results")
     return result

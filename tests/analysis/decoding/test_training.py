@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from unspoken.analysis import AnalysisError, load_model, train
-from unspoken.analysis.decoding import checkpoints
 from unspoken.analysis.decoding.jobs import Job
 from unspoken.common import progress
 from unspoken.paradigms.schema.analyses import Analysis, analysis_mistakes
@@ -41,7 +40,7 @@ def beeps():
 TASKS = declaring(
     {"name": "words", "pipeline": "eegnet", "baselines": "lstm", "epochs": "imagine",
      "only": {"condition": "covert"}, "windows": ["0 to 300 ms", "100 to 500 ms", "1 to 2 s"]},
-    {"name": "gate", "pipeline": "eegnet", "decision_time": "2 s",
+    {"name": "rest", "pipeline": "eegnet", "decision_time": "2 s",
      "classes": {"speech": {"repetition": "1"}, "rest": "rest"}},
     {"name": "lost", "pipeline": "eegnet", "classes": ["in", "out"]},
 )  # fmt: skip
@@ -52,24 +51,24 @@ def test_a_named_pipeline_runs_on_the_declared_tasks(tmp_path):
     assert [(r["pipeline"], r["task"], r["classes"], r["n"]) for r in believed(results)] == [
         ("csp-lda", "words, 0 to 300 ms", ["in", "up"], 60),
         ("csp-lda", "words, 100 to 500 ms", ["in", "up"], 60),
-        ("csp-lda", "gate", ["speech", "rest"], 80),
+        ("csp-lda", "rest", ["speech", "rest"], 80),
     ]
     assert believed(results)[2]["bits_per_minute"] == 30
     assert "1000 to 2000 ms: this window is left out" in results["notes"][0]
     assert "No epoch is of the class 'out'" in results["skipped"][0]["reason"]
     assert len(results["models"]) == 3
     assert load_model(tmp_path).about.samples == 61
-    assert load_model(tmp_path, task="gate").predict(beeps().get_data()[2:4]) == ["speech", "rest"]
+    assert load_model(tmp_path, task="rest").predict(beeps().get_data()[2:4]) == ["speech", "rest"]
 
 
 def test_an_analysis_or_another_label_can_be_chosen():
     options = {"epoching": TASKS, "pipeline": "csp-lda", **QUICK}
-    assert {row["task"] for row in train(beeps(), analysis="gate", **options)["results"]} == {
-        "gate"
+    assert {row["task"] for row in train(beeps(), analysis="rest", **options)["results"]} == {
+        "rest"
     }
     assert train(beeps(), label="repetition", **options)["results"][0]["classes"] == ["1", "2", "3"]
     for wrong, complaint in (
-        ({"analysis": "gait"}, "Did you mean 'gate'"),
+        ({"analysis": "rset"}, "Did you mean 'rest'"),
         ({"label": "lable"}, "Did you mean 'label'"),
         ({"label": "condition"}, "cannot be separated"),
         ({"settings": {"trees": 3}}, "not a setting of csp-lda"),
@@ -87,7 +86,6 @@ def test_a_stopped_run_goes_on_where_it_was(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return run(job, folder)
 
-    monkeypatch.setattr(checkpoints, "WORTH_KEEPING_SECONDS", 0)
     monkeypatch.setattr(Job, "run", stop_at_the_fifth)
     with pytest.raises(KeyboardInterrupt):
         train(study(0.2), out=tmp_path, **QUICK)

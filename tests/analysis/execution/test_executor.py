@@ -1,8 +1,8 @@
 """Real processes and a real Dask cluster, on loopback, with workers killed at their work."""
 
-import asyncio
 import contextlib
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -12,9 +12,10 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from unspoken.analysis.study import cluster, store
-from unspoken.analysis.study.store import Store
-from unspoken.analysis.study.workers import DIED, LocalWorkers, SetupError, Step, perform
+from unspoken.analysis.execution.cache import Cache, versions
+from unspoken.analysis.execution.executor import Executor
+from unspoken.analysis.execution.workers import DIED, LocalWorkers, SetupError, Step, perform
+from unspoken.analysis.study.output import CACHE
 
 from support.cli import finished, started, unspoken, wait_until
 from support.group import results_in, simulate, study
@@ -36,8 +37,8 @@ def expected(folder):
 
 
 def fitting(out):
-    """Whether some folds are laid out."""
-    return any((out / store.FOLDER).glob("under-way/*/??"))
+    """Whether some folds have been fitted."""
+    return any(b'{"predicted"' in path.read_bytes() for path in (out / CACHE).glob("??/[!.]*"))
 
 
 def workers_of(process):
@@ -59,8 +60,8 @@ def test_a_study_survives_a_killed_worker_and_its_own_end(folder, expected, tmp_
         wait_until(lambda: ended(workers))
     assert len(workers) == 1
     with started(*command, "--workers", 2) as process:
-        before = len(list((tmp_path / store.FOLDER).glob("??/*")))
-        wait_until(lambda: len(list((tmp_path / store.FOLDER).glob("??/*"))) > before + 8, 200)
+        before = len(list((tmp_path / CACHE).glob("??/*")))
+        wait_until(lambda: len(list((tmp_path / CACHE).glob("??/*"))) > before + 8, 200)
         workers_of(process)[0].kill()
         assert not (tmp_path / "study.json").exists()
         assert finished(process, timeout=250).err == ""
@@ -76,29 +77,18 @@ def test_ctrl_c_ends_the_workers_at_once(folder, tmp_path):
     assert ended(workers)
 
 
-class Deadly:
-    """Ends the process that receives it, as running out of memory would."""
-
-    def __reduce__(self):
-        return sys.exit, (1,)
-
-
 def test_a_step_that_kills_every_worker_fails_alone(tmp_path):
-    async def work():
-        steps = [("finding.in_order", (one,)) for one in (Deadly(), "p")]
-        async with LocalWorkers(1) as workers:
-            return [await workers.run(Step(*s, Store(tmp_path), store.versions())) for s in steps]
-
-    failure, result = asyncio.run(work())
+    with Executor(Cache(tmp_path), LocalWorkers(2)) as executor:
+        steps = [executor.submit(os._exit, 1), *(executor.submit(abs, -n) for n in range(5))]
+        failure, *results = map(executor.outcome, steps)
     assert str(failure) == DIED
-    assert result[-1] == (-1, "p")
+    assert results == [0, 1, 2, 3, 4]
 
 
 def test_a_worker_with_other_software_or_other_disks_is_refused(tmp_path):
-    older = store.versions() | {"mne": "0.1"}
     for step, cause in (
-        (Step("finding.in_order", ("p",), Store(tmp_path), older), "against 0.1"),
-        (Step("finding.in_order", ("p",), Store(tmp_path / "x"), store.versions()), "cannot see"),
+        (Step(abs, (1,), Cache(tmp_path), None, versions() | {"mne": "0.1"}), "against 0.1"),
+        (Step(abs, (1,), Cache(tmp_path / "x"), None, versions()), "cannot see"),
     ):
         assert isinstance(error := perform(step), SetupError)
         assert cause in str(error)
@@ -119,12 +109,12 @@ def dask(*arguments):
 def test_a_dask_cluster_gives_equal_results_though_a_worker_is_killed(folder, expected, tmp_path):
     from distributed import Client
 
-    card, out = tmp_path / "scheduler.json", tmp_path / "out"
+    contact, out = tmp_path / "scheduler.json", tmp_path / "out"
     with contextlib.ExitStack() as stack:
         threads = stack.enter_context(ThreadPoolExecutor(1))
-        stack.enter_context(dask("scheduler", "--port", 0, "--scheduler-file", card))
-        wait_until(lambda: card.exists() and card.read_text().endswith("}"), 100)
-        address = json.loads(card.read_bytes())["address"]
+        stack.enter_context(dask("scheduler", "--port", 0, "--scheduler-file", contact))
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"), 100)
+        address = json.loads(contact.read_bytes())["address"]
         own = (address, "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
         workers = {n: stack.enter_context(dask("worker", *own, "--name", n)) for n in "ab"}
         watcher = stack.enter_context(Client(address, timeout=100))
@@ -151,7 +141,7 @@ def test_a_dask_cluster_gives_equal_results_though_a_worker_is_killed(folder, ex
 
 
 def test_a_scheduler_that_does_not_answer_is_named(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("unspoken.analysis.execution.workers.CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

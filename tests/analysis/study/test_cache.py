@@ -4,14 +4,13 @@ import importlib.util
 import json
 import os
 import shutil
-
-import numpy as np
-import pytest
+import subprocess
+import sys
 
 from unspoken.analysis import train
 from unspoken.analysis.epoching.storage import save_epochs
-from unspoken.analysis.study import store
-from unspoken.analysis.study.store import DamagedError, Store
+from unspoken.analysis.execution.cache import versions
+from unspoken.analysis.study.output import CACHE
 
 from support import decoding
 from support.group import QUICK, people, simulate, study, write_epochs
@@ -39,7 +38,8 @@ def test_each_participant_gets_what_train_gives(tmp_path):
 
 def test_only_new_work_is_done(tmp_path):
     first = study(settled(write_epochs(tmp_path, 2, effect=0.2)), *QUICK)
-    assert (first.steps["fitting.fit"], first.steps["across.hold_out"]) == (2 * FOLDS, 2)
+    assert (first.steps["fold in fit"], first.steps["hold_out"]) == (2 * FOLDS, 2)
+    assert f"{2 * FOLDS + 2} folds fitted" in first.out
     (tmp_path / "study-results" / "report.html").unlink()
     again = study(tmp_path, *QUICK)
     assert (again.steps, again.results) == ({}, first.results)
@@ -47,30 +47,30 @@ def test_only_new_work_is_done(tmp_path):
 
     save_epochs(decoding.study(seed=3), tmp_path / "p3-epo.fif")
     steps = study(tmp_path, *QUICK).steps
-    assert (steps["cutting.cut"], steps["fitting.fit"]) == (1, FOLDS)
+    assert (steps["cut_epochs"], steps["fold in fit"]) == (1, FOLDS)
 
     (tmp_path / "p3-epo.fif").rename(tmp_path / "p4-epo.fif")
-    assert study(tmp_path, *QUICK).steps["fitting.fit"] == 0
+    assert study(tmp_path, *QUICK).steps["fold in fit"] == 0
 
     steps = study(tmp_path, *QUICK, "--pipeline=tangent-logistic", "--pipeline=csp-lda").steps
-    assert (steps["cutting.cut"], steps["fitting.fit"]) == (0, 3 * FOLDS)
+    assert (steps["cut_epochs"], steps["fold in fit"]) == (0, 3 * FOLDS)
 
     # The same name, size and date, with other content.
     save_epochs(decoding.study(effect=0, seed=1), tmp_path / "p1-epo.fif")
     changed = study(settled(tmp_path), *QUICK)
-    assert changed.steps["fitting.fit"] == FOLDS
+    assert changed.steps["fold in fit"] == FOLDS
     assert people(changed.results)["p1"]["results"] != people(first.results)["p1"]["results"]
 
 
 def test_another_version_starts_afresh(tmp_path, monkeypatch):
     study(write_epochs(tmp_path, 1), *QUICK)
-    monkeypatch.setitem(store.versions(), "scikit-learn", "99")
-    assert study(tmp_path, *QUICK).steps["fitting.fit"] == FOLDS
+    monkeypatch.setitem(versions(), "scikit-learn", "99")
+    assert study(tmp_path, *QUICK).steps["fold in fit"] == FOLDS
 
 
-def test_a_spoilt_cache_changes_no_result(tmp_path):
+def test_a_damaged_cache_changes_no_result(tmp_path):
     expected = study(settled(write_epochs(tmp_path, 2, effect=0.2)), *QUICK).results
-    cache = tmp_path / "study-results" / store.FOLDER
+    cache = tmp_path / "study-results" / CACHE
     for spoil in (
         lambda content: content[: len(content) // 2],
         lambda content: content[:70] + content[70:].replace(b"1", b"2"),
@@ -82,23 +82,19 @@ def test_a_spoilt_cache_changes_no_result(tmp_path):
     for path in cache.glob("arrays/*"):
         path.write_bytes(path.read_bytes()[:-4000] + bytes(4000))
     done = study(tmp_path, *QUICK, "--pipeline=tangent-logistic", "--pipeline=csp-lda")
-    assert done.steps["cutting.cut"] == 2
+    assert done.steps["cut_epochs"] == 2
     for name, person in people(done.results).items():
         same = [row for row in person["results"] if row["pipeline"] == "tangent-logistic"]
         assert (same, person["failures"]) == (people(expected)[name]["results"], [])
     shutil.rmtree(cache / "arrays")
     assert study(tmp_path, *QUICK).results == expected
-    assert not list((cache / "under-way").iterdir())
+    assert not list(cache.glob("checkpoints/*"))
 
 
-def test_the_cache_holds_no_objects(tmp_path):
-    cache = Store(tmp_path)
-    with pytest.raises(ValueError, match="allow_pickle"):
-        cache.put_array(np.array([{}]))
-    name = cache.put_array(np.arange(3))
-    np.save(tmp_path / "arrays" / f"{name}.npy", np.array([{}]), allow_pickle=True)
-    with pytest.raises(DamagedError):
-        cache.array(name)
+def test_the_command_itself_loads_no_heavy_library():
+    code = "import sys, unspoken.analysis.study.run; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
+    assert not {"mne", "scipy", "sklearn", "pandas", "matplotlib"}.intersection(loaded)
 
 
 def test_mistakes_are_named_and_nothing_is_overwritten(tmp_path, monkeypatch):

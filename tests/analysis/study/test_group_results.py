@@ -10,8 +10,8 @@ from scipy import stats
 
 from unspoken.analysis import train
 from unspoken.analysis.epoching.storage import save_epochs
+from unspoken.analysis.report.study import participants_table, report_page
 from unspoken.analysis.study.output import read_results
-from unspoken.analysis.study.page import participants_table, report_page
 
 from support import decoding
 from support.group import QUICK, group_row, people, results_in, simulate, study, write_epochs

@@ -1,23 +1,20 @@
-"""The study's three files, as text: ``study.json``, ``participants.tsv`` and ``report.html``."""
+"""A study's ``report.html`` and ``participants.tsv``, from the content of ``study.json``."""
 
-import json
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ..export.tables import write_table
-from ..report import paper_figures
-from ..report.figures import embed, plot_style
-from ..report.templates import TEMPLATES
-from .figures import count_figure, participants_figure
-from .output import REPORT, RESULTS, TABLE
-from .summary import is_significant, summarise
+from ..study.summary import is_significant
+from . import paper_figures
+from .figures import embed, plot_style
+from .study_figures import count_figure, participants_figure
+from .templates import TEMPLATES
 
 Entry = dict[str, Any]
 Draw = Callable[[Figure], str]
@@ -27,21 +24,6 @@ LABELS = {
     "sessions": "Across sessions",
     "participants": "Across participants",
 }
-_PAGES = TEMPLATES.overlay(
-    loader=jinja2.FileSystemLoader(
-        [Path(__file__).parents[1] / f for f in ("study", "report", "../common")]
-    )
-)
-
-
-def compose(study: Entry) -> dict[str, str]:
-    """The text of each file, from a study whose protocols hold only their participants."""
-    results = study | {"protocols": [summarise(protocol) for protocol in study["protocols"]]}
-    return {
-        RESULTS: json.dumps(results, indent=1) + "\n",
-        TABLE: participants_table(results),
-        REPORT: report_page(results),
-    }
 
 
 def participants_table(results: Entry) -> str:
@@ -64,7 +46,7 @@ def participants_table(results: Entry) -> str:
         for row in person["results"]
     ]
     with tempfile.TemporaryDirectory() as folder:
-        write_table(pd.DataFrame(rows), path := Path(folder) / TABLE)
+        write_table(pd.DataFrame(rows), path := Path(folder) / "table.tsv")
         return path.read_text(encoding="utf-8")
 
 
@@ -81,7 +63,7 @@ def report_page(results: Entry) -> str:
     """One HTML page, from the content of ``study.json``, that needs no other file or network."""
     with plot_style():
         protocols = [protocol | _shown(protocol) for protocol in results["protocols"]]
-    template = _PAGES.get_template("study.html")
+    template = TEMPLATES.get_template("study.html")
     return template.render(results=results, protocols=protocols, labels=LABELS)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..report.figures import COLORS
+from .figures import COLORS
 
 Entry = Mapping[str, Any]
 _MARKERS = {"within": "o", "shuffled": "x", "sessions": "s", "participants": "^"}
@@ -34,8 +34,8 @@ def participants_figure(rows: Sequence[Entry], labels: Mapping[str, str]) -> Fig
         axes.plot(places, values, linestyle="", label=labels[row["scheme"]].lower(), **style)
         axes.errorbar(len(names) + 0.5 + shift, row["mean"], row["sd"], capsize=2, **style)
     shown = [name if len(name) < 16 else f"…{name[-14:]}" for name in names]
-    crowded = len(names) * (2 + max(map(len, shown))) > 90
-    axes.set_xticks([*range(len(names)), len(names) + 0.5], [*shown, "mean"], rotation=90 * crowded)
+    angle = 90 if len(names) * (2 + max(map(len, shown))) > 90 else 0
+    axes.set_xticks([*range(len(names)), len(names) + 0.5], [*shown, "mean"], rotation=angle)
     axes.set(ylim=(0, 1.03), xlim=(-0.6, len(names) + 1.1), ylabel="Balanced accuracy")
     figure.legend(loc="outside lower center", ncols=3 if len(rows) > 3 else 4)
     return figure

@@ -1,0 +1,1 @@
+"""The cache and the executor that ``train`` and ``study`` share."""
