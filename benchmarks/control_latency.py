@@ -1,6 +1,6 @@
 """From a window's last sample to the decision, over real LSL, beside a plain prediction.
 
-Ours is everything: LSL, finding the window, preprocessing, the noise check, the gate and the word
+Ours is everything: LSL, finding the window, preprocessing, the noise check, the rest_detector and the word
 model, each a `tangent-ann` on 60 channels. The peer is one `predict_proba` of the plain
 pyRiemann + scikit-learn pipeline on a ready array. Targets: 20 ms at the 99th percentile, and
 at most 5 ms more than the peer.
@@ -50,7 +50,7 @@ def amplify(names: list[str], rate: int, microvolts: NDArray) -> None:
 def measure(trials: HeldOut, speech: NDArray, labels: NDArray, rate: int, count: int) -> None:
     models = [
         replace(model, about=model.about.model_copy(update={"recorded_rates": (rate,)}))
-        for model in (trials.model, trials.gate)
+        for model in (trials.model, trials.rest_detector)
     ]
     decoder, plain = Decoder(*models, noise=1e6), plain_pipeline().fit(speech, labels)
     signal = resample_poly(np.hstack(speech[:100]), rate, SFREQ, axis=1).T * 1e6
@@ -58,8 +58,8 @@ def measure(trials: HeldOut, speech: NDArray, labels: NDArray, rate: int, count:
     amplifier = multiprocessing.get_context("spawn").Process(target=amplify, args=source)
     amplifier.start()
     try:
-        clock, lookout = RealClock(lsl.local_clock), StreamResolver()
-        feed = LiveFeed(decoder, lookout.find([StreamQuery(NAME)], 60)[0], lookout, clock, None)
+        clock, resolver = RealClock(lsl.local_clock), StreamResolver()
+        feed = LiveFeed(decoder, resolver.find([StreamQuery(NAME)], 60)[0], resolver, clock, None)
         ours, theirs = [], []
         clock.wait_until(clock.now() + 8)
         while len(ours) < count:

@@ -63,11 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..control.decoder import Decoder, load_models
-    from ..control.session import RECORDING, SUMMARY, require_free, run_control
-    from ..control.summary import in_words
+    from ..control.session import RECORDING, SUMMARY, require_free_folder, run_control
+    from ..control.summary import summary_lines
 
     settings, trials = _settings(args), None
-    require_free(args.out)
+    require_free_folder(args.out)
     if args.partial:
         from ...analysis.decoding.plan import DecodingRequest
         from ...analysis.decoding.source import Source
@@ -77,16 +77,16 @@ def run(args: argparse.Namespace) -> None:
         causal = {} if any(map(is_epochs_file, args.partial)) else {"causal": True}
         source = Source(args.partial, epoch_options.epoching(args) | causal)
         trials = HeldOut(source, DecodingRequest(args.pipeline or (), seed=args.seed), args.task)
-        model, gate = trials.model, trials.gate
+        model, rest_detector = trials.model, trials.rest_detector
     else:
-        model, gate = load_models(args.model, args.task, args.pipeline)
+        model, rest_detector = load_models(args.model, args.task, args.pipeline)
     decoder = Decoder(
-        model, None if args.no_gate else gate, confidence=args.confidence, noise=args.noise
+        model, None if args.no_gate else rest_detector, confidence=args.confidence, noise=args.noise
     )
     tasks = " and ".join(f"'{one.about.task}'" for one in decoder.models)
     words = ", ".join(f"'{word}'" for word in decoder.words)
     print(printable(f"Decoding {words} in windows of {decoder.seconds:.2g} s, with {tasks}."))
-    if not (decoder.gated or args.no_gate):
+    if not (decoder.detects_rest or args.no_gate):
         note("No model tells rest from speech, so every clean window is taken for a word.")
     if args.simulate and not (trials or model.about.simulated):
         note("The model was trained on a person, whom the simulated participant does not resemble.")
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> None:
         options.start_lsl(args)
     with stop_request() as stop:
         summary = run_control(decoder, trials, settings, stop)
-    print("\n".join(in_words(summary)))
+    print("\n".join(summary_lines(summary)))
     print(printable(f"Saved: {args.out / RECORDING} and {args.out / SUMMARY}"))
     if summary["stopped_by"] == "alarm":
         raise LabError("An alarm did not end. Check the amplifier and the disk, and start again.")

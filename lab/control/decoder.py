@@ -1,4 +1,4 @@
-"""From a preprocessed window to a decision: noise, then the gate, then the word."""
+"""From a preprocessed window to a decision: check for noise, then for rest, then pick the word."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,29 +25,29 @@ Key = TypeVar("Key")
 
 @dataclass(frozen=True)
 class Decision:
-    """What a window was taken for."""
+    """The result of decoding one window."""
 
     outcome: Outcome
     choice: int | None = None
-    """The word's position, if the outcome is a word."""
+    """The word's index in `Decoder.words`, if the outcome is a word."""
     speech: float | None = None
-    """The probability that it is not rest."""
+    """The probability of speech, as opposed to rest."""
     probabilities: tuple[float, ...] = ()
-    """Of each word."""
+    """The probability of each word."""
 
 
 class Decoder:
-    """``words`` go from the shortest to the longest, which is from left to right."""
+    """A word model and an optional rest detector. ``words`` are sorted by length."""
 
     def __init__(
         self,
         model: Model,
-        gate: Model | None,
+        rest_detector: Model | None,
         *,
         confidence: float | None = None,
         noise: float | None = None,
     ) -> None:
-        self.models = [model, gate] if gate else [model]
+        self.models = [model, rest_detector] if rest_detector else [model]
         self.words = sorted(_spoken(model.about.classes), key=lambda word: (len(word), word))
         self.confidence = 1 / len(self.words) + OVER_CHANCE if confidence is None else confidence
         self._columns = [model.about.classes.index(word) for word in self.words]
@@ -56,13 +56,13 @@ class Decoder:
         self.limits = trained or Rejection(peak_to_peak=noise or NOISE_MICROVOLTS)
 
     @property
-    def gated(self) -> bool:
+    def detects_rest(self) -> bool:
         """Whether a model has learned what rest looks like."""
         return len(self.models) > 1 or len(self.words) < len(self.models[0].about.classes)
 
     @property
     def seconds(self) -> float:
-        """From the prompt to the end of the last window."""
+        """The time from the prompt to the end of the last window."""
         return max(m.about.tmin + m.about.samples / m.about.sfreq for m in self.models)
 
     def decide(self, windows: Sequence[NDArray[np.float64]]) -> Decision:
@@ -70,9 +70,9 @@ class Decoder:
         if any(map(self._is_noisy, windows)):
             return Decision("noisy")
         speech = None
-        for gate, window in zip(self.models[1:], windows[1:], strict=True):
-            column = gate.about.classes.index(_spoken(gate.about.classes)[0])
-            if (speech := float(gate.predict_proba(window[np.newaxis])[0, column])) < 0.5:
+        for detector, window in zip(self.models[1:], windows[1:], strict=True):
+            column = detector.about.classes.index(_spoken(detector.about.classes)[0])
+            if (speech := float(detector.predict_proba(window[np.newaxis])[0, column])) < 0.5:
                 return Decision("rest", speech=speech)
         classes = self.models[0].predict_proba(windows[0][np.newaxis])[0]
         words = classes[self._columns]
@@ -90,7 +90,7 @@ class Decoder:
 
 
 @dataclass(frozen=True)
-class Offer:
+class ModelOption:
     """A model that is saved, or could be fitted."""
 
     task: str
@@ -100,43 +100,41 @@ class Offer:
 
 
 def choose(
-    offers: dict[Key, Offer], task: str | None = None, pipeline: str | None = None
+    options: dict[Key, ModelOption], task: str | None = None, pipeline: str | None = None
 ) -> tuple[Key, Key | None]:
-    """The first word model, or its twin with a window nearer to 1 s; and a gate, if there is one.
+    """Choose the word model and, if there is one, the rest detector.
 
-    A gate has two classes, of which one is called rest, idle or baseline.
+    Of the word models with the classes and pipeline of the first, it takes the one whose window
+    is nearest to 1 s. A rest detector has two classes, one called rest, idle or baseline.
     """
-    words = {key: offer for key, offer in offers.items() if len(_spoken(offer.classes)) > 1}
+    words = {key: option for key, option in options.items() if len(_spoken(option.classes)) > 1}
     if not words:
         raise LabError("No model here tells two words apart. Train one that does.")
     for kind, wanted in (("task", task), ("pipeline", pipeline)):
-        known = dict.fromkeys(getattr(offer, kind) for offer in words.values())
+        known = dict.fromkeys(getattr(option, kind) for option in words.values())
         if wanted is not None and wanted not in known:
             raise LabError(f"No word model has the {kind} '{wanted}'. {suggest(wanted, known)}")
         words = {key: one for key, one in words.items() if wanted in (None, getattr(one, kind))}
     first = next(iter(words.values()))
-    twins = (
-        k for k, o in words.items() if (o.classes, o.pipeline) == (first.classes, first.pipeline)
-    )
-    word = min(twins, key=lambda key: abs(offers[key].seconds - WINDOW))
-    gates = [k for k, o in offers.items() if (len(o.classes), len(_spoken(o.classes))) == (2, 1)]
-
-    def unlike(key: Key) -> tuple[float, bool]:
-        return abs(offers[key].seconds - offers[word].seconds), offers[
-            key
-        ].pipeline != first.pipeline
-
-    return word, min(gates, key=unlike, default=None)
+    kind = first.classes, first.pipeline
+    alike = (key for key, one in words.items() if (one.classes, one.pipeline) == kind)
+    word = min(alike, key=lambda key: abs(options[key].seconds - WINDOW))
+    differences = {
+        key: (abs(one.seconds - options[word].seconds), one.pipeline != first.pipeline)
+        for key, one in options.items()
+        if len(one.classes) == 2 and len(_spoken(one.classes)) == 1
+    }
+    return word, min(differences, key=differences.__getitem__, default=None)
 
 
 def load_models(path: Path, task: str | None, pipeline: str | None) -> tuple[Model, Model | None]:
-    """The word model and the gate among what ``train`` wrote."""
-    offers = {
-        file: Offer(about.task, about.pipeline, about.classes, about.samples / about.sfreq)
+    """Load the word model and the rest detector from the folder that ``train`` wrote."""
+    options = {
+        file: ModelOption(about.task, about.pipeline, about.classes, about.samples / about.sfreq)
         for file, about in describe_models(path).items()
     }
-    word, gate = choose(offers, task, pipeline)
-    return load_model(word), load_model(gate) if gate else None
+    word, rest_detector = choose(options, task, pipeline)
+    return load_model(word), load_model(rest_detector) if rest_detector else None
 
 
 def _spoken(classes: Sequence[str]) -> list[str]:

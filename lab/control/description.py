@@ -1,4 +1,4 @@
-"""A control session as a protocol, so that its recording explains itself like any other."""
+"""A control session as a protocol, which is stored in the recording as in any session."""
 
 import uuid
 from dataclasses import replace
@@ -15,11 +15,11 @@ from ...paradigms.schema.protocol import Protocol
 from ..session.header import describe_session
 from .decoder import Decoder
 from .loop import PROMPT, REST, REST_SECONDS
-from .preprocessing import how_cut
+from .preprocessing import causal_recipe
 
 
 def control_protocol(design: str, decoder: Decoder, *, with_signal: bool = True) -> ProtocolFile:
-    """Its epochs are the word model's own, and its stream is one that fits the models."""
+    """A protocol with the word model's epochs, and a stream that fits the models."""
     abouts = [model.about for model in decoder.models]
     tree: dict[str, Any] = {
         "name": f"control-{design}",
@@ -31,7 +31,7 @@ def control_protocol(design: str, decoder: Decoder, *, with_signal: bool = True)
         ],
     }
     if with_signal:
-        (rule, steps), *_ = [how_cut(about) for about in abouts]
+        (rule, steps), *_ = [causal_recipe(about) for about in abouts]
         plain: dict[str, Any] = {"mode": "json", "by_alias": True, "exclude_defaults": True}
         channels = list(dict.fromkeys(name for about in abouts for name in about.channels))
         rate = (*abouts[0].recorded_rates, abouts[0].sfreq)[0]
@@ -45,7 +45,7 @@ def control_protocol(design: str, decoder: Decoder, *, with_signal: bool = True)
 
 
 def control_header(source: ProtocolFile, seed: int, subject: str) -> SessionHeader:
-    """No trial is planned: each depends on the decisions before it."""
+    """The session header. It plans no trials, because each depends on the decisions before it."""
     header = describe_session(source, Plan(source.protocol, seed, ()), uuid.uuid4().hex)
     return replace(header, subject=subject)
 

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 _UP_A_LEVEL = ("cmd", "up") if sys.platform == "darwin" else ("alt", "up")
 _KEYS = {RIGHT: ("right",), DOWN: ("down",), ENTER: ("enter",), UP: _UP_A_LEVEL}
 _OPPOSITES = {RIGHT: ("left",), DOWN: ("up",), ENTER: _UP_A_LEVEL, UP: ("enter",)}
-_OUT_OF_THE_WAY = 0.15
+_OVERLAY_DELAY = 0.15
 
 
 class Desktop:
-    """Hears Escape and the digits whichever program has the keyboard."""
+    """Sends mouse and key events. Receives Escape and digits even without the keyboard focus."""
 
     def __init__(self) -> None:
         try:
@@ -38,7 +38,7 @@ class Desktop:
         self._key, self._left = keyboard.Key, mouse.Button.left
         self._keyboard, self._mouse = keyboard.Controller(), mouse.Controller()
         self._pressed = SimpleQueue[str]()
-        self._listener = keyboard.Listener(on_press=self._hear)
+        self._listener = keyboard.Listener(on_press=self._on_press)
         self._listener.start()
         self._listener.wait()
         if not getattr(self._listener, "IS_TRUSTED", True):
@@ -49,7 +49,7 @@ class Desktop:
             )
 
     def keys(self) -> Sequence[str]:
-        """The keys since the last call. If they can no longer be heard, that counts as Escape."""
+        """The keys since the last call. If the key listener has died, that counts as Escape."""
         pressed = [] if self._listener.is_alive() else [ESCAPE]
         with suppress(Empty):
             while True:
@@ -60,10 +60,10 @@ class Desktop:
         """Double-click for the pointer, or press the keys that a file manager knows."""
         if step.action == CLICK:
             with overlay.hidden():
-                time.sleep(_OUT_OF_THE_WAY)
+                time.sleep(_OVERLAY_DELAY)
                 self._mouse.position = step.before.place.centre
                 self._mouse.click(self._left, 2)
-                time.sleep(_OUT_OF_THE_WAY)
+                time.sleep(_OVERLAY_DELAY)
             return
         names = _KEYS.get(step.action, ())
         if step.action == UNDO and step.before.history:
@@ -77,7 +77,7 @@ class Desktop:
         """Stop listening."""
         self._listener.stop()
 
-    def _hear(self, key: Any) -> None:
+    def _on_press(self, key: Any) -> None:
         # Nothing else that is typed on this computer is kept.
         if key == self._key.esc:
             self._pressed.put(ESCAPE)

@@ -1,4 +1,4 @@
-"""Where decisions come from: a signal that is decoded as it arrives."""
+"""The sources of the loop's decisions: a live or a simulated signal, decoded as it arrives."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ from .preprocessing import OnlinePreprocessor, Recent, stream_channels
 
 _PROBE, _PROBE_TIMEOUT = 1.0, 10.0
 _GIVE_UP = 1.5
-"""Seconds after a window's end at which its missing samples are not waited for any longer."""
+"""Timeout in seconds for a window's missing samples, counted from the window's end."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Reading:
     intended: int | None = None
     """The word that was meant, where that is known."""
     fields: dict[str, object] = field(default_factory=dict)
-    """What else its marker says."""
+    """More fields for the decision's marker."""
     repeated: bool = False
     """Whether this very window has been decoded before."""
 
@@ -40,15 +40,15 @@ class Feed(ABC):
     decoder: Decoder
     simulated: bool
     """Whether the signals are simulated."""
-    obedient: bool
-    """Whether the word that a target needs is sure to be the one that is meant."""
+    intent_known: bool
+    """Whether the participant is known to intend the word that the target needs."""
     keyed = False
     """Whether a key chooses the word."""
     lead = 0.0
     """Seconds that must pass before the first prompt."""
 
-    def keep_up(self) -> None:  # noqa: B027  stored trials need no keeping up with
-        """Take in what has arrived between two prompts."""
+    def poll(self) -> None:  # noqa: B027  stored trials have nothing to read
+        """Read the samples that arrive between two prompts."""
 
     @abstractmethod
     def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
@@ -62,12 +62,14 @@ class DecodingFeed(Feed):
         self, decoder: Decoder, header: StreamHeader, clock: Clock, unit: str | None
     ) -> None:
         self.decoder, self._clock = decoder, clock
-        self.simulated = self.obedient = header.simulated
+        self.simulated = self.intent_known = header.simulated
         pieces, recipe = self._probe(header), decoder.models[0].about.recipe
         probe = np.concatenate([values for _, values in pieces])
         channels = stream_channels(header, probe, unit or (recipe.unit if recipe else None))
-        intakes = [OnlinePreprocessor(model.about, header, channels) for model in decoder.models]
-        self._recent = Recent(header.rate, intakes)
+        preprocessors = [
+            OnlinePreprocessor(model.about, header, channels) for model in decoder.models
+        ]
+        self._recent = Recent(header.rate, preprocessors)
         self.lead = self._recent.lead
         for piece in pieces:
             self._recent.add(*piece)
@@ -76,7 +78,7 @@ class DecodingFeed(Feed):
     def _arrived(self) -> Iterator[Piece]:
         """The samples since the last call, with stamps on the prompts' clock."""
 
-    def keep_up(self) -> None:
+    def poll(self) -> None:
         self._take(self._clock.now())
 
     def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
@@ -84,7 +86,7 @@ class DecodingFeed(Feed):
         if windows is None and self._clock.now() < prompt + self.decoder.seconds + _GIVE_UP:
             return None
         decision = self.decoder.decide(windows) if windows else Decision("noisy")
-        return Reading(decision, needed if self.obedient else None)
+        return Reading(decision, needed if self.intent_known else None)
 
     def _take(self, next_prompt: float) -> bool:
         self._recent.forget_before(next_prompt)
@@ -113,11 +115,11 @@ class LiveFeed(DecodingFeed):
         self,
         decoder: Decoder,
         found: ResolvedStream,
-        lookout: StreamResolver,
+        resolver: StreamResolver,
         clock: Clock,
         unit: str | None,
     ) -> None:
-        self._source, self._lookout = Inlet(found), lookout
+        self._source, self._resolver = Inlet(found), resolver
         self.header = self._source.header
         super().__init__(decoder, self.header, clock, unit)
 
@@ -133,7 +135,7 @@ class LiveFeed(DecodingFeed):
 
     def _reconnect(self) -> None:
         wanted, old = StreamQuery(self.header.source_id or self.header.name), self._source.header
-        for found in self._lookout.streams():
+        for found in self._resolver.streams():
             if found.header.uid != old.uid and wanted.matches(found.header):
                 try:
                     source = Inlet(found)

@@ -1,4 +1,4 @@
-"""Rest, prompt, decide, act: the closed loop, on whatever clock, screen and signal it is given."""
+"""The closed loop: rest, prompt, decide, act. Its clock, screen and signal are passed in."""
 
 import math
 import threading
@@ -20,20 +20,20 @@ from .views import ControlFrame, show
 PROMPT, REST = "imagine", "rest"
 REST_SECONDS = 1.0
 LOOK_SECONDS = 2.0
-"""To find a new target on the screen."""
-PATIENCE = 3
+"""Time for the participant to find a new target on the screen."""
+STEP_LIMIT_FACTOR = 3
 """A target is given up after this many times the fewest steps that it needs."""
 LONGEST_ALARM = 120.0
 POLL = 0.0005
-_NEWS = {"noisy": "Too noisy", "rest": "No word heard", "unsure": "Not sure"}
+_MESSAGES = {"noisy": "Too noisy", "rest": "No word heard", "unsure": "Not sure"}
 
 
 class _StoppedError(Exception):
-    """Unwinds the loop from wherever it waits."""
+    """Raised to stop the loop. Its message says who stopped it."""
 
 
 @dataclass(frozen=True)
-class Rig:
+class Devices:
     """What the loop runs on."""
 
     clock: Clock
@@ -46,121 +46,125 @@ class Rig:
     """Carries a step out on the real desktop."""
 
 
-class Loop:
-    """One session. ``ways`` holds what has happened so far, however the session ends."""
+class ControlLoop:
+    """One session. ``attempts`` holds what has happened so far, however the session ends."""
 
-    def __init__(self, design: Interface[Any, Any], rig: Rig) -> None:
-        self.ways: list[TargetAttempt] = []
+    def __init__(self, design: Interface[Any, Any], devices: Devices) -> None:
+        self.attempts: list[TargetAttempt] = []
         self.stopped_by: str | None = None
-        self.simulated = rig.feed.simulated
-        self._design, self._rig, self._words = design, rig, rig.feed.decoder.words
+        self.simulated = devices.feed.simulated
+        self._design, self._devices, self._words = design, devices, devices.feed.decoder.words
         self._trial = self._step = 0
 
     def play(self, targets: Sequence[Any]) -> None:
-        """Go for each target in turn. With none, go on until stopped."""
+        """Let the participant try each target in turn. With none, go on until stopped."""
         self._event("start")
         try:
             for target in targets or [None]:
-                self._walk(target)
+                self._attempt(target)
         except _StoppedError as stop:
             self.stopped_by = str(stop)
             self._event("abort", by=self.stopped_by)
         else:
             self._event("end")
 
-    def _walk(self, target: Any) -> None:
-        design, feed = self._design, self._rig.feed
-        self.ways.append(way := TargetAttempt(None if target is None else str(target)))
-        look = ControlFrame(design, design.start(target), target, self._words, feed.simulated)
-        look = replace(look, on_desktop=self._rig.act is not None, keyed=feed.keyed)
-        limit = math.inf if target is None else PATIENCE * design.distance(look.state, target)
+    def _attempt(self, target: Any) -> None:
+        design, feed = self._design, self._devices.feed
+        self.attempts.append(attempt := TargetAttempt(None if target is None else str(target)))
+        view = ControlFrame(design, design.start(target), target, self._words, feed.simulated)
+        view = replace(view, on_desktop=self._devices.act is not None, keyed=feed.keyed)
+        limit = (
+            math.inf if target is None else STEP_LIMIT_FACTOR * design.distance(view.state, target)
+        )
         if target is not None:
             self._event("target", target=target)
-        self._rest(look, max(LOOK_SECONDS - REST_SECONDS, feed.lead))
-        while not way.reached and len(way.turns) < limit:
-            self._wait_out_alarms(look)
-            look = self._turn(look, way)
-        self._event("reached" if way.reached else "missed", target=target)
-        self._rest(replace(look, news="Reached" if way.reached else "Not reached"), REST_SECONDS)
+        self._rest(view, max(LOOK_SECONDS - REST_SECONDS, feed.lead))
+        while not attempt.reached and len(attempt.turns) < limit:
+            self._wait_out_alarms(view)
+            view = self._turn(view, attempt)
+        self._event("reached" if attempt.reached else "missed", target=target)
+        self._rest(
+            replace(view, message="Reached" if attempt.reached else "Not reached"), REST_SECONDS
+        )
 
-    def _turn(self, look: ControlFrame, way: TargetAttempt) -> ControlFrame:
-        design, rig, state, target = self._design, self._rig, look.state, look.target
+    def _turn(self, view: ControlFrame, attempt: TargetAttempt) -> ControlFrame:
+        design, devices, state, target = self._design, self._devices, view.state, view.target
         best = [] if target is None else design.best(state, target)
-        began = self._rest(look, REST_SECONDS)
-        reading = self._prompt(look, best[0] if best else None)
-        choice, seconds = reading.decision.choice, rig.clock.now() - began
+        began = self._rest(view, REST_SECONDS)
+        reading = self._prompt(view, best[0] if best else None)
+        choice, seconds = reading.decision.choice, devices.clock.now() - began
         step = None if choice is None else design.step(state, choice)
         self._mark_decision(reading, step)
-        way.reached = step is not None and target is not None and design.hits(step, target)
-        # A person may take any of the shortest ways.
+        attempt.reached = step is not None and target is not None and design.hits(step, target)
+        # A person may take any of the shortest routes.
         guessed = choice if choice in best else next(iter(best), None)
-        way.turns.append(
+        attempt.turns.append(
             Turn(
                 reading.decision.outcome,
                 choice,
                 guessed if reading.intended is None else reading.intended,
                 step.action if step else "",
-                stray=bool(step and step.opens and best) and not way.reached,
+                stray=bool(step and step.opens and best) and not attempt.reached,
                 distance=None if target is None else design.distance(state, target),
                 seconds=seconds,
                 repeated=reading.repeated,
             )
         )
-        if step and rig.act:
-            self._keys()  # the stop key wins over a decision that was under way
-            rig.act(step)
-        said = _NEWS.get(reading.decision.outcome) or f'Heard "{self._words[choice or 0]}"'
-        return replace(look, state=step.after if step else state, last=step, news=said)
+        if step and devices.act:
+            self._keys()  # check the stop key once more before acting on the real desktop
+            devices.act(step)
+        said = _MESSAGES.get(reading.decision.outcome) or f'Heard "{self._words[choice or 0]}"'
+        return replace(view, state=step.after if step else state, last=step, message=said)
 
-    def _prompt(self, look: ControlFrame, needed: int | None) -> Reading:
-        rig = self._rig
+    def _prompt(self, view: ControlFrame, needed: int | None) -> Reading:
+        devices = self._devices
         self._trial += 1
-        # Only a word that is sure to have been meant may become an epoch's label.
-        label = self._words[needed] if rig.feed.obedient and needed is not None else ""
-        onset = show(rig.display, replace(look, prompting=True, last=None, news=""))
-        fields = {"trial": self._trial, "word": label or None, "menu": look.state.menu}
-        self._phase(PROMPT, label, onset, rig.feed.decoder.seconds, fields)
-        due = onset + rig.feed.decoder.seconds
-        while not (reading := rig.feed.read(onset, needed, self._keys())):
-            now = rig.clock.now()
-            rig.clock.wait_until(max(now + POLL, min(now + rig.display.key_poll, due)))
+        # A prompt gets a label only if the participant's intent is known.
+        label = self._words[needed] if devices.feed.intent_known and needed is not None else ""
+        onset = show(devices.display, replace(view, prompting=True, last=None, message=""))
+        fields = {"trial": self._trial, "word": label or None, "menu": view.state.menu}
+        self._phase(PROMPT, label, onset, devices.feed.decoder.seconds, fields)
+        due = onset + devices.feed.decoder.seconds
+        while not (reading := devices.feed.read(onset, needed, self._keys())):
+            now = devices.clock.now()
+            devices.clock.wait_until(max(now + POLL, min(now + devices.display.key_poll, due)))
         return reading
 
-    def _rest(self, look: ControlFrame, seconds: float) -> float:
+    def _rest(self, view: ControlFrame, seconds: float) -> float:
         """Show the options and the last decision. Returns when that began."""
-        rig = self._rig
-        began = rig.clock.now()
-        self._phase(REST, "", show(rig.display, look), seconds, {})
-        while (now := rig.clock.now()) < began + seconds:
-            if look.animated and rig.display.animates:
-                show(rig.display, look, now - began)
+        devices = self._devices
+        began = devices.clock.now()
+        self._phase(REST, "", show(devices.display, view), seconds, {})
+        while (now := devices.clock.now()) < began + seconds:
+            if view.animated and devices.display.animates:
+                show(devices.display, view, now - began)
             self._idle(began + seconds)
         return began
 
-    def _wait_out_alarms(self, look: ControlFrame) -> None:
-        rig, began = self._rig, self._rig.clock.now()
-        if not (alarms := [alarm for alarm in rig.alarms() if alarm.serious]):
+    def _wait_out_alarms(self, view: ControlFrame) -> None:
+        devices, began = self._devices, self._devices.clock.now()
+        if not (alarms := [alarm for alarm in devices.alarms() if alarm.serious]):
             return
         for alarm in alarms:
             self._event("alarm", cause=alarm.cause, stream=alarm.stream, text=alarm.text)
-        show(rig.display, replace(look, last=None, alarm=alarms[0].text))
-        while any(alarm.serious for alarm in rig.alarms()):
-            if rig.clock.now() > began + LONGEST_ALARM:
+        show(devices.display, replace(view, last=None, alarm=alarms[0].text))
+        while any(alarm.serious for alarm in devices.alarms()):
+            if devices.clock.now() > began + LONGEST_ALARM:
                 raise _StoppedError("alarm")
             self._idle(math.inf)
         for alarm in alarms:
             self._event("clear", cause=alarm.cause, stream=alarm.stream)
-        self._rest(replace(look, last=None), max(REST_SECONDS, rig.feed.lead))
+        self._rest(replace(view, last=None), max(REST_SECONDS, devices.feed.lead))
 
     def _idle(self, until: float) -> None:
-        rig = self._rig
+        devices = self._devices
         self._keys()
-        rig.feed.keep_up()
-        rig.clock.wait_until(min(until, rig.clock.now() + rig.display.key_poll))
+        devices.feed.poll()
+        devices.clock.wait_until(min(until, devices.clock.now() + devices.display.key_poll))
 
     def _keys(self) -> Sequence[str]:
-        keys = self._rig.display.keys()
-        if ESCAPE in keys or self._rig.stop.is_set():
+        keys = self._devices.display.keys()
+        if ESCAPE in keys or self._devices.stop.is_set():
             raise _StoppedError(ESCAPE if ESCAPE in keys else "operator")
         return keys
 
@@ -183,10 +187,10 @@ class Loop:
         self, name: str, label: str, onset: float, seconds: float, fields: dict[str, Any]
     ) -> None:
         self._step += 1
-        given = {"run": 1, "block": len(self.ways), **fields, "for": f"{seconds:.9g}"}
+        given = {"run": 1, "block": len(self.attempts), **fields, "for": f"{seconds:.9g}"}
         texts = {key: str(value) for key, value in given.items() if value is not None}
-        self._rig.markers.send(Marker(name, label, texts | {"step": str(self._step)}), onset)
+        self._devices.markers.send(Marker(name, label, texts | {"step": str(self._step)}), onset)
 
     def _event(self, kind: str, **fields: object) -> None:
         given = {key: value for key, value in fields.items() if value is not None}
-        self._rig.markers.send(Marker.event(kind, **given), self._rig.clock.now())
+        self._devices.markers.send(Marker.event(kind, **given), self._devices.clock.now())

@@ -17,7 +17,7 @@ from ...analysis.models.saved import Model
 from ...paradigms.presentation.clocks import Clock
 from ..errors import LabError
 from ..terminal.output import note
-from .decoder import Decoder, Offer, choose
+from .decoder import Decoder, ModelOption, choose
 from .feeds import Feed, Reading
 
 TRAINING_SHARE = 0.6
@@ -28,41 +28,43 @@ class HeldOut:
 
     def __init__(self, source: Source, request: DecodingRequest, task: str | None) -> None:
         found = plan_decoding(source, request).flat
-        offers = {
-            key: Offer(v.task.name, v.spec.name, v.task.classes, len(v.task.times) / v.task.sfreq)
+        options = {
+            key: ModelOption(
+                v.task.name, v.spec.name, v.task.classes, len(v.task.times) / v.task.sfreq
+            )
             for key, v in enumerate(found)
             if not v.task.analysis.transfer
         }
-        word_key, gate_key = choose(offers, task)
-        word, gate = found[word_key], None if gate_key is None else found[gate_key]
-        if gate and gate.task.epochs is not word.task.epochs:
-            note("The gate's epochs have another window than the words', so it is left out.")
-            gate = None
-        self._tasks = [one.task for one in (word, gate) if one]
+        word_key, rest_key = choose(options, task)
+        word, rest_detector = found[word_key], None if rest_key is None else found[rest_key]
+        if rest_detector and rest_detector.task.epochs is not word.task.epochs:
+            note("The rest detector is left out: its epochs have another window than the words'.")
+            rest_detector = None
+        self._tasks = [one.task for one in (word, rest_detector) if one]
         self._table = table = trial_table(word.task.epochs)
         trials = word.task.design.trials
         self.trained = round(TRAINING_SHARE * (trials.max() + 1))
-        """Trials."""
+        """The number of training trials."""
         self.held_out = int(trials.max()) + 1 - self.trained
         self.simulated = Provenance.of(word.task.epochs).simulated
         self._late = trials >= self.trained
-        # The gate may learn from nothing that comes after the first held-out epoch either.
+        # Both models may learn only from epochs before the first held-out one.
         time = np.lexsort((word.task.epochs.events[:, 0], numbered(texts(table, "run")))).argsort()
         early = time < time[word.task.rows[self._late]].min(initial=len(time))
         known = origin(source, request.seed)
         self.model = _fitted(word, early, known)
-        self.gate = _fitted(gate, early, known) if gate else None
+        self.rest_detector = _fitted(rest_detector, early, known) if rest_detector else None
 
     def rows_of(self, word: str) -> Indices:
         """The held-out epochs of a word. Raises LabError if it has none."""
         task = self._tasks[0]
         rows = task.rows[self._late & (task.design.labels == task.classes.index(word))]
         if not len(rows):
-            raise _one_sided(word, "last 40%")
+            raise _too_few(word, "last 40%")
         return rows
 
     def windows(self, row: int) -> list[np.ndarray]:
-        """An epoch as each model takes it."""
+        """The epoch's window for each model."""
         return [task.data(np.array([row]))[0] for task in self._tasks]
 
     def origin_of(self, row: int) -> dict[str, object]:
@@ -76,13 +78,13 @@ def _fitted(validation: Validation, early: np.ndarray, known: dict[str, object])
     keep = early[task.rows]
     for code, name in enumerate(task.classes):
         if np.sum(task.design.labels[keep] == code) < 2:
-            raise _one_sided(name, "first 60%")
+            raise _too_few(name, "first 60%")
     design = replace(task.design, labels=task.design.labels[keep])
     part = replace(validation, task=replace(task, rows=task.rows[keep], design=design))
     return Model(describe(validation, known), part.fit())
 
 
-def _one_sided(word: str, where: str) -> LabError:
+def _too_few(word: str, where: str) -> LabError:
     return LabError(
         f"The {where} of the trials hold too few of '{word}'. Give recordings in which the words "
         "take turns."
@@ -90,15 +92,15 @@ def _one_sided(word: str, where: str) -> LabError:
 
 
 class DrawnFeed(Feed):
-    """The keys 1, 2 and on choose a word; if ``scripted``, the target does.
+    """The keys 1, 2, ... choose the word. If ``scripted``, it is the word that the target needs.
 
-    No trial is drawn twice until its word has run out of them.
+    A trial is drawn again only when all held-out trials of its word have been drawn.
     """
 
     def __init__(
         self, decoder: Decoder, trials: HeldOut, clock: Clock, *, seed: int, scripted: bool
     ) -> None:
-        self.decoder, self.simulated, self.obedient = decoder, trials.simulated, scripted
+        self.decoder, self.simulated, self.intent_known = decoder, trials.simulated, scripted
         self.keyed = not scripted
         self._trials, self._clock, self._rng = trials, clock, np.random.default_rng([seed, 2])
         self._rows = [trials.rows_of(word) for word in decoder.words]
@@ -106,7 +108,7 @@ class DrawnFeed(Feed):
         self._seen: set[int] = set()
 
     def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
-        if self.obedient:
+        if self.intent_known:
             choice = needed if self._clock.now() >= prompt + self.decoder.seconds else None
         else:
             offered = [str(number + 1) for number in range(len(self._rows))]

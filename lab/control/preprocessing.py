@@ -24,7 +24,7 @@ _STEADY = 6.0
 """Seconds of stamps before a window, from which the sampling clock is read."""
 
 
-def how_cut(about: Description) -> tuple[EpochRule, Preprocessing]:
+def causal_recipe(about: Description) -> tuple[EpochRule, Preprocessing]:
     """The model's epochs and preprocessing. Raises LabError if they cannot be made live."""
     if about.recipe is None:
         raise LabError(
@@ -61,7 +61,7 @@ class OnlinePreprocessor:
         own = [by_name[name.lower()] for name in about.channels]
         self._columns = [channel.column for channel in own]
         self._scales = np.array([[channel.scale] for channel in own])
-        rule, steps = how_cut(about)
+        rule, steps = causal_recipe(about)
         rate, sfreq = _trained_rate(about, header.rate) or header.rate, about.sfreq
         epoch = EpochWindow.of(rule, sfreq)
         first = round(about.tmin * sfreq)
@@ -105,9 +105,12 @@ def _require_fit(about: Description, header: StreamHeader, by_name: dict[str, Ch
 class Recent:
     """The last seconds of a stream, and the models' windows in them."""
 
-    def __init__(self, rate: float, intakes: Sequence[OnlinePreprocessor]) -> None:
-        self._rate, self._intakes = rate, intakes
-        self._low, self._high = min(i.low for i in intakes), max(i.high for i in intakes)
+    def __init__(self, rate: float, preprocessors: Sequence[OnlinePreprocessor]) -> None:
+        self._rate, self._preprocessors = rate, preprocessors
+        self._low, self._high = (
+            min(i.low for i in preprocessors),
+            max(i.high for i in preprocessors),
+        )
         self._pieces = deque[tuple[NDArray[np.float64], NDArray]]()
         self._held = 0
 
@@ -147,4 +150,4 @@ class Recent:
             stored.append(values)
             first -= len(values)
         joined = np.concatenate(stored[::-1])
-        return [intake(joined, zero - first) for intake in self._intakes]
+        return [preprocess(joined, zero - first) for preprocess in self._preprocessors]

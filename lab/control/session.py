@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.files import require_free, write_text
 from ...paradigms.displays import VirtualDisplay, Window, open_display
 from ...paradigms.displays.base import Display
 from ...paradigms.loading.protocol_file import ProtocolFile
@@ -36,7 +37,7 @@ from .designs.pointer import Pointer
 from .designs.tree import Tree, listing_of, make_practice_tree
 from .desktop import Desktop
 from .feeds import Feed, LiveFeed, VirtualFeed
-from .loop import REST_SECONDS, Loop, Rig
+from .loop import REST_SECONDS, ControlLoop, Devices
 from .partial import DrawnFeed, HeldOut
 from .summary import SUMMARY_FORMAT, summarise
 from .views import BACKGROUND
@@ -45,7 +46,7 @@ RECORDING, SUMMARY, PRACTICE = "control.xdf", "summary.json", "practice"
 RANDOM_TARGETS = 10
 _VIRTUAL_SCREEN = (1920, 1080)
 _AFTER = 0.5
-# The calibration's simulated noise must not come again in the test.
+# Added to the seed, so that the simulated noise differs from that of the calibration.
 _OTHER_NOISE = 1 << 48
 
 
@@ -61,7 +62,7 @@ class ControlSettings:
     subject: str = ""
     folder: Path | None = None
     effect: float | None = None
-    """The planted effect, if the participant is simulated; with stored trials, their chooser."""
+    """The planted effect if the participant is simulated, or else None."""
     live: bool = True
     """Whether time is real, and signals travel over LSL."""
     stream: str | None = None
@@ -72,53 +73,56 @@ class ControlSettings:
     desktop: bool = False
 
 
-def require_free(out: Path) -> None:
-    """Refuse a folder that holds an earlier session."""
-    if out.is_file() or any((out / name).exists() for name in (RECORDING, SUMMARY)):
-        raise LabError(f"{out} is taken, and a session is never overwritten. Choose another --out.")
+def require_free_folder(out: Path) -> None:
+    """Refuse a file, or a folder that holds an earlier session."""
+    paths = [out] if out.is_file() else [out / RECORDING, out / SUMMARY]
+    require_free(*paths, fix="A session is never overwritten. Choose another --out.")
 
 
 def run_control(
     decoder: Decoder, trials: HeldOut | None, settings: ControlSettings, stop: threading.Event
 ) -> dict[str, Any]:
-    """Play, and write the recording and the summary. ``trials`` stand in for a signal."""
+    """Play, and write the recording and the summary. ``trials`` replace the live signal."""
     source = control_protocol(settings.design, decoder, with_signal=trials is None)
     simulated = settings.effect is not None
-    header = control_header(source, settings.seed, settings.subject or "simulated" * simulated)
+    subject = settings.subject or ("simulated" if simulated else "")
+    header = control_header(source, settings.seed, subject)
     clock = RealClock(lsl.library().local_clock) if settings.live else VirtualClock(START)
     with ExitStack() as stack:
-        feed, streams, lookout = None, [], StreamResolver() if settings.live else None
+        feed, streams, resolver = None, [], StreamResolver() if settings.live else None
         if trials:
             feed = DrawnFeed(decoder, trials, clock, seed=settings.seed, scripted=simulated)
-        elif lookout:
-            streams = [_find_signal(stack, source, settings, lookout)]
-            feed = LiveFeed(decoder, streams[0], lookout, clock, settings.unit)
+        elif resolver:
+            streams = [_find_signal(stack, source, settings, resolver)]
+            feed = LiveFeed(decoder, streams[0], resolver, clock, settings.unit)
         display, size, act = _open_screen(stack, settings, clock)
         design = _design(settings, decoder, size)
         targets = _targets(design, settings, needed=simulated or design.needs_target)
         header = replace(header, display=display.describe())
-        rig = partial(Rig, clock, display, stop=stop, act=act)
-        if lookout and feed:
-            markers, keeper = stack.enter_context(_recorded(header, streams, lookout, settings))
-            loop = Loop(design, rig(markers, feed, alarms=keeper.alarms))
+        devices = partial(Devices, clock, display, stop=stop, act=act)
+        if resolver and feed:
+            markers, recorder = stack.enter_context(_recorded(header, streams, resolver, settings))
+            loop = ControlLoop(design, devices(markers, feed, alarms=recorder.alarms))
         else:
-            loop = Loop(design, rig(*_virtual(stack, header, decoder, feed, clock, settings)))
+            loop = ControlLoop(
+                design, devices(*_virtual(stack, header, decoder, feed, clock, settings))
+            )
         try:
             loop.play(targets)
         finally:
             summary = _summary(loop, decoder, trials, settings)
-            (settings.out / SUMMARY).write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+            write_text(settings.out / SUMMARY, json.dumps(summary, indent=1) + "\n")
     return summary
 
 
 def _find_signal(
-    stack: ExitStack, source: ProtocolFile, settings: ControlSettings, lookout: StreamResolver
+    stack: ExitStack, source: ProtocolFile, settings: ControlSettings, resolver: StreamResolver
 ) -> ResolvedStream:
     if settings.effect is None:
         wanted = StreamQuery(settings.stream) if settings.stream else StreamQuery(type="EEG")
-        return lookout.find([wanted], settings.wait)[0]
+        return resolver.find([wanted], settings.wait)[0]
     amplifier = live_amplifier(source, seed=settings.seed + _OTHER_NOISE, effect=settings.effect)
-    return lookout.find_exactly(stack.enter_context(amplifier), CONFIRM_TIMEOUT)[0]
+    return resolver.find_exactly(stack.enter_context(amplifier), CONFIRM_TIMEOUT)[0]
 
 
 def _open_screen(
@@ -127,7 +131,7 @@ def _open_screen(
     look = Screen(background=BACKGROUND)
     if not settings.live:
         unseen = VirtualDisplay(clock)
-        unseen.key_poll = REST_SECONDS  # there are no keys, and each look makes a chunk of samples
+        unseen.key_poll = REST_SECONDS  # no keys to poll, and each poll would write a chunk
         return unseen, settings.window.size or _VIRTUAL_SCREEN, None
     if not settings.desktop:
         display = open_display(
@@ -167,16 +171,16 @@ def _targets(design: Interface[Any, Any], settings: ControlSettings, *, needed: 
 def _recorded(
     header: SessionHeader,
     streams: list[ResolvedStream],
-    lookout: StreamResolver,
+    resolver: StreamResolver,
     settings: ControlSettings,
 ) -> Iterator[tuple[MarkerSender, BuiltinRecorder]]:
-    markers = open_markers(header, lookout)
-    keeper = BuiltinRecorder(settings.out / RECORDING, [*streams, markers.found])
+    markers = open_markers(header, resolver)
+    recorder = BuiltinRecorder(settings.out / RECORDING, [*streams, markers.found])
     try:
-        keeper.confirm(markers)
-        yield markers.sender, keeper
+        recorder.confirm(markers)
+        yield markers.sender, recorder
     finally:
-        status = keeper.stop(lsl.local_clock() + _AFTER)
+        status = recorder.stop(lsl.local_clock() + _AFTER)
     if status.failure:
         raise LabError(status.failure)
 
@@ -199,7 +203,7 @@ def _virtual(
 
 
 def _summary(
-    loop: Loop, decoder: Decoder, trials: HeldOut | None, settings: ControlSettings
+    loop: ControlLoop, decoder: Decoder, trials: HeldOut | None, settings: ControlSettings
 ) -> dict[str, Any]:
     roles = zip(("words", "gate"), (model.about for model in decoder.models), strict=False)
     scripted = settings.effect is not None
@@ -207,7 +211,7 @@ def _summary(
         "format": SUMMARY_FORMAT,
         "design": settings.design,
         "simulated": loop.simulated,
-        **summarise(loop.ways, decoder.words),
+        **summarise(loop.attempts, decoder.words),
         "stopped_by": loop.stopped_by,
         "words": decoder.words,
         "window": decoder.seconds,

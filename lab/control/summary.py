@@ -1,4 +1,4 @@
-"""What a control session came to, as ``summary.json`` and in words."""
+"""The results of a control session, as ``summary.json`` and as text."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,19 +17,19 @@ _PERMUTATIONS = 999
 
 @dataclass(frozen=True)
 class Turn:
-    """One prompt, and what came of it."""
+    """One prompt and its result."""
 
     outcome: Outcome
     choice: int | None
     meant: int | None
-    """The word that was meant or, failing that knowledge, that the target needed."""
+    """The intended word. If that is not known, the word that the target needed."""
     action: str
     stray: bool
     """Whether it opened something other than the target."""
     distance: float | None
     """The fewest choices to the target, before this turn."""
     seconds: float
-    """With the rest before it."""
+    """The duration, including the rest before the prompt."""
     repeated: bool = False
 
     @property
@@ -48,7 +48,7 @@ class TargetAttempt:
 
     @property
     def errors_undone(self) -> int:
-        """Wrong turns after which it was as near its target again; with no target, the undos."""
+        """Errors after which the target came as near as before. With no target, the undos."""
         if self.target is None:
             return sum(turn.action == UNDO for turn in self.turns)
         nearest, undone = 0.0 if self.reached else np.inf, 0
@@ -58,10 +58,10 @@ class TargetAttempt:
         return int(undone)
 
 
-def summarise(ways: Sequence[TargetAttempt], words: Sequence[str]) -> dict[str, Any]:
+def summarise(attempts: Sequence[TargetAttempt], words: Sequence[str]) -> dict[str, Any]:
     """The counts and rates of ``summary.json``."""
-    turns = [turn for way in ways for turn in way.turns]
-    aimed = [way for way in ways if way.target is not None and way.turns]
+    turns = [turn for attempt in attempts for turn in attempt.turns]
+    aimed = [attempt for attempt in attempts if attempt.target is not None and attempt.turns]
     outcomes, seconds = Counter(turn.outcome for turn in turns), sum(t.seconds for t in turns)
     judged = [turn for turn in turns if None not in (turn.choice, turn.meant)]
     accuracy = rate = None
@@ -72,12 +72,12 @@ def summarise(ways: Sequence[TargetAttempt], words: Sequence[str]) -> dict[str, 
         rate = scoring.information_transfer_rate(accuracy, len(words), each)
     return {
         "targets": len(aimed),
-        "reached": sum(way.reached for way in aimed),
+        "reached": sum(attempt.reached for attempt in aimed),
         "steps": len(turns),
         "decisions": outcomes["word"],
         "rejected": {outcome: outcomes[outcome] for outcome in ("noisy", "rest", "unsure")},
         "errors": sum(turn.wrong for turn in turns) if judged else None,
-        "errors_undone": sum(way.errors_undone for way in ways),
+        "errors_undone": sum(attempt.errors_undone for attempt in attempts),
         "opened_by_mistake": sum(turn.stray for turn in turns),
         "accuracy": accuracy,
         "chance": 1 / len(words),
@@ -86,12 +86,12 @@ def summarise(ways: Sequence[TargetAttempt], words: Sequence[str]) -> dict[str, 
         "bits_per_minute": rate,
         "per_target": [
             {
-                "target": way.target,
-                "reached": way.reached,
-                "steps": len(way.turns),
-                "fewest_steps": int(way.turns[0].distance or 0),
+                "target": attempt.target,
+                "reached": attempt.reached,
+                "steps": len(attempt.turns),
+                "fewest_steps": int(attempt.turns[0].distance or 0),
             }
-            for way in aimed
+            for attempt in aimed
         ],
     }
 
@@ -109,7 +109,7 @@ def _p_value(turns: Sequence[Turn]) -> float | None:
     return scoring.p_value(accuracy, scoring.balanced_accuracy(shuffles, chosen))
 
 
-def in_words(summary: dict[str, Any]) -> list[str]:
+def summary_lines(summary: dict[str, Any]) -> list[str]:
     """The lines for the terminal."""
     s, rejected = summary, summary["rejected"]
     lines = ["Simulated data:"] if s["simulated"] else []

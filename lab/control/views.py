@@ -19,7 +19,7 @@ from .designs.tree import COLUMNS, Tree
 
 BACKGROUND = "#14181f"
 COLOURS = ("#56b4e9", "#f0a030", "#4cc9a0", "#e58fc0", "#f0e442")
-"""One for each word, in turn. Colour-blind eyes tell them apart."""
+"""One colour for each word. They differ for colour-blind people too."""
 _INK, _FAINT, _GO, _TARGET, _PANEL = "#f2f4f8", "#9aa4b2", "#7dff9b", "#ff6b6b", "#05070a"
 _ENTRIES = {"B": "enter or move", "C": "move", "D": "undo or up", "up": "up a level"}
 _BAR, _ROWS, _NAME_LENGTH = 0.06, 3, 22
@@ -38,7 +38,7 @@ class ControlFrame:
     keyed: bool = False
     prompting: bool = False
     last: Transition[Any] | None = None
-    news: str = ""
+    message: str = ""
     """The word that was decoded last, or why none was."""
     alarm: str = ""
 
@@ -55,98 +55,101 @@ class _Drawn(Scene):
         return self.paint(stage)
 
 
-def show(display: Display, look: ControlFrame, elapsed: float = 0.0) -> float:
+def show(display: Display, view: ControlFrame, elapsed: float = 0.0) -> float:
     """Draw and flip. Returns the time of the flip."""
-    scene = _Drawn(paint=lambda stage: frame(stage, look, elapsed))
+    scene = _Drawn(paint=lambda stage: draw_frame(stage, view, elapsed))
     display.draw([scene], Moment(Phase(0, "control", None)))
     return display.flip()
 
 
-def frame(stage: Stage, look: ControlFrame, elapsed: float = 0.0) -> list[Placed]:
+def draw_frame(stage: Stage, view: ControlFrame, elapsed: float = 0.0) -> list[Placed]:
     """The pictures of one frame, back to front."""
-    if look.alarm:
-        return [Placed(stage.text(f"Paused. {look.alarm}", 0.045, _TARGET))]
-    if isinstance(look.design, Pointer):
-        picture = _pointer(stage, look, look.design)
-    elif isinstance(look.design, Tree):
-        picture = () if look.on_desktop else _tree(stage, look, look.design)
+    if view.alarm:
+        return [Placed(stage.text(f"Paused. {view.alarm}", 0.045, _TARGET))]
+    if isinstance(view.design, Pointer):
+        picture = _pointer(stage, view, view.design)
+    elif isinstance(view.design, Tree):
+        picture = () if view.on_desktop else _tree(stage, view, view.design)
     else:
-        picture = _maze(stage, look, elapsed)
-    return [*picture, *_bars(stage, look)]
+        picture = _maze(stage, view, elapsed)
+    return [*picture, *_bars(stage, view)]
 
 
-def _bars(stage: Stage, look: ControlFrame) -> Iterator[Placed]:
+def _bars(stage: Stage, view: ControlFrame) -> Iterator[Placed]:
     width, edge = stage.size[0] / stage.size[1], 0.5 - _BAR / 2
     panel = _box(stage, (stage.size[0], stage.pixels(_BAR)), _PANEL, 225)
     yield from (Placed(panel, 0, edge), Placed(panel, 0, -edge))
-    if look.prompting:
+    if view.prompting:
         yield Placed(_outline(stage, stage.size, _GO, stage.pixels(0.008)))
-        ask = "Press the word's number" if look.keyed else "Say it in your mind now"
+        ask = "Press the word's number" if view.keyed else "Say it in your mind now"
         yield Placed(stage.text(ask, 0.036, _GO), 0, edge)
     else:
-        news = f"Rest  ·  {_short(look.news, 30)}" if look.news else "Rest"
-        yield Placed(stage.text(news, 0.036, _INK), 0, edge)
-    if look.target is not None and not isinstance(look.design, MazeGame):
-        text = stage.text(f"Open {_short(str(look.target), 36)}", 0.026, _TARGET)
+        message = f"Rest  ·  {_short(view.message, 30)}" if view.message else "Rest"
+        yield Placed(stage.text(message, 0.036, _INK), 0, edge)
+    if view.target is not None and not isinstance(view.design, MazeGame):
+        text = stage.text(f"Open {_short(str(view.target), 36)}", 0.026, _TARGET)
         yield Placed(text, (text.image.width / stage.size[1] - width) / 2 + 0.03, edge)
-    if look.simulated:
+    if view.simulated:
         yield Placed(stage.text("Simulated data", 0.026, _FAINT), width / 2 - 0.14, edge)
-    entries = look.design.menus[look.state.menu]
-    for number, (word, entry) in enumerate(zip(look.words, entries, strict=False)):
+    entries = view.design.menus[view.state.menu]
+    for number, (word, entry) in enumerate(zip(view.words, entries, strict=False)):
         does = _ENTRIES.get(entry, entry)
-        if isinstance(look.design, Pointer) and look.state.menu == CROP:
-            does = _side(look.state.place, number, len(entries))
+        if isinstance(view.design, Pointer) and view.state.menu == CROP:
+            does = _side(view.state.place, number, len(entries))
         text = word if does.lower() == word.lower() else f"{_short(word)}: {does}"
-        text = f"[{number + 1}]  " * look.keyed + text
+        if view.keyed:
+            text = f"[{number + 1}]  {text}"
         size, x = min(0.04, 0.14 / len(entries)), width * ((number + 0.5) / len(entries) - 0.5)
         yield Placed(stage.text(text, size, _colour(number)), x, -edge)
 
 
-def _side(rect: Rect, number: int, ways: int) -> str:
+def _side(rect: Rect, number: int, parts: int) -> str:
     ends = ("left", "right") if rect.size[0] >= rect.size[1] else ("top", "bottom")
-    return "keep " + {0: ends[0], ways - 1: ends[1]}.get(number, f"part {number + 1}")
+    return "keep " + {0: ends[0], parts - 1: ends[1]}.get(number, f"part {number + 1}")
 
 
-def _pointer(stage: Stage, look: ControlFrame, design: Pointer) -> Iterator[Placed]:
+def _pointer(stage: Stage, view: ControlFrame, design: Pointer) -> Iterator[Placed]:
     def over(rect: Rect, sprite: Sprite, below: float = 0.0) -> Placed:
         (width, height), (left, top, right, bottom) = stage.size, rect
         x, y = (left + right - width) / 2 / height, (height - top - bottom) / 2 / height
         return Placed(sprite, x, y - below)
 
-    if not look.on_desktop:
+    if not view.on_desktop:
         for icon in design.icons:
             yield over(icon.area, _icon(stage, True, 0.09), -0.012)
             yield over(icon.area, stage.text(icon.name, 0.022, _INK), 0.04)
-    if look.target is not None:
-        area: Rect = look.target.area
+    if view.target is not None:
+        area: Rect = view.target.area
         ring = Rect.around(*area.centre, round(0.62 * area.size[0]))
         yield over(ring, _outline(stage, ring.size, _TARGET, stage.pixels(0.005)))
-    rect: Rect = look.state.place
-    if look.state.menu == CROP:
-        for number, part in enumerate(rect.split(design.ways)):
+    rect: Rect = view.state.place
+    if view.state.menu == CROP:
+        for number, part in enumerate(rect.split(design.parts)):
             yield over(
-                part, _box(stage, part.size, _colour(number), 150 if look.on_desktop else 80)
+                part, _box(stage, part.size, _colour(number), 150 if view.on_desktop else 80)
             )
-            word = stage.text(_short(look.words[number]), 0.05, _INK)
+            word = stage.text(_short(view.words[number]), 0.05, _INK)
             if word.image.width < part.size[0] and word.image.height < part.size[1]:
                 yield over(part, word)
     else:
-        yield over(rect, _box(stage, rect.size, _INK, 150 if look.on_desktop else 40))
+        yield over(rect, _box(stage, rect.size, _INK, 150 if view.on_desktop else 40))
         dot = Rect.around(*rect.centre, stage.pixels(0.005))
         yield over(dot, _box(stage, dot.size, _GO, 255))
     yield over(rect, _outline(stage, rect.size, _INK, 2))
 
 
-def _tree(stage: Stage, look: ControlFrame, design: Tree) -> Iterator[Placed]:
-    cursor, page = look.state.place, COLUMNS * _ROWS
+def _tree(stage: Stage, view: ControlFrame, design: Tree) -> Iterator[Placed]:
+    cursor, page = view.state.place, COLUMNS * _ROWS
     entries, pitch = design.listing(cursor.folder), stage.size[0] / stage.size[1] / (COLUMNS + 0.6)
     first = cursor.index // page * page
     more = f"   ({first + 1} to {min(first + page, len(entries))} of {len(entries)})"
-    where = _short(str(PurePosixPath("/", *cursor.folder)), 60) + more * (len(entries) > page)
+    where = _short(str(PurePosixPath("/", *cursor.folder)), 60) + (
+        more if len(entries) > page else ""
+    )
     yield Placed(stage.text(where, 0.034, _FAINT), 0, 0.37)
     if not entries:
         yield Placed(stage.text("This folder is empty.", 0.04, _FAINT))
-    wanted = () if look.target is None else look.target.parts
+    wanted = () if view.target is None else view.target.parts
     for index, (name, is_folder) in enumerate(entries[first : first + page], first):
         row, column = divmod(index - first, COLUMNS)
         x, y = (column - (COLUMNS - 1) / 2) * pitch, 0.2 - 0.235 * row
@@ -160,9 +163,9 @@ def _tree(stage: Stage, look: ControlFrame, design: Tree) -> Iterator[Placed]:
         yield Placed(stage.text(text, 0.03, _TARGET if on_the_way else _INK), x, y - 0.068)
 
 
-def _maze(stage: Stage, look: ControlFrame, elapsed: float) -> list[Placed]:
-    robot, scene = look.state.place, Maze()
-    if last := look.last:
+def _maze(stage: Stage, view: ControlFrame, elapsed: float) -> list[Placed]:
+    robot, scene = view.state.place, Maze()
+    if last := view.last:
         robot, moved = last.before.place, last.before.place != last.after.place
         scene = Maze(maze="act") if moved else Maze(maze="refuse", tries=last.action)
     phase = Phase(0, "maze", 1.0, series=robot.level.series, place=robot.done)

@@ -30,7 +30,7 @@ class LiveAmplifier:
     def __init__(self, protocol: Protocol, *, seed: int, effect: float) -> None:
         from .participant import SimulatedParticipant
 
-        self._lookout = StreamResolver()
+        self._resolver = StreamResolver()
         self._inlets: dict[str, Any] = {}
         self._participant = SimulatedParticipant(protocol, seed=seed, effect=effect, start=0.0)
         self.headers = [amplifier.header() for amplifier in self._participant.amplifiers]
@@ -54,7 +54,9 @@ class LiveAmplifier:
     def _follow_markers(self) -> None:
         pylsl = lsl.library()
         seen = {
-            f.header.uid: f for f in self._lookout.streams() if f.header.name == markers.STREAM_NAME
+            f.header.uid: f
+            for f in self._resolver.streams()
+            if f.header.name == markers.STREAM_NAME
         }
         for uid in seen.keys() - self._inlets.keys():
             self._inlets[uid] = pylsl.StreamInlet(seen[uid].info, recover=False)

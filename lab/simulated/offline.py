@@ -45,7 +45,7 @@ def simulate(
     participant = SimulatedParticipant(protocol, seed=noise_seed, effect=effect, start=START)
     before, after = protocol.epoch_reach
     clock = VirtualClock(START + math.ceil(MARGIN + before))
-    display, hand = VirtualDisplay(clock), SimulatedKeys(seed)
+    display, keys = VirtualDisplay(clock), SimulatedKeys(seed)
     session_id = hashlib.sha256(f"{source.tree}{noise_seed}/{effect}".encode()).hexdigest()[:32]
     session = replace(
         describe_session(source, plan, session_id), subject="simulated", display=display.describe()
@@ -53,7 +53,7 @@ def simulate(
     with XdfWriter(path, overwrite=overwrite) as writer:
         recording = VirtualRecording(writer, session, participant)
         runner = Runner(
-            plan, Outputs(display), clock=clock, markers=recording.markers, supervisor=hand
+            plan, Outputs(display), clock=clock, markers=recording.markers, supervisor=keys
         )
         runner.play()
         duration = clock.now() + after + MARGIN - START

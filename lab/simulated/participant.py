@@ -1,4 +1,4 @@
-"""A simulated participant, who follows the markers and wears the protocol's electrodes."""
+"""A simulated participant, whose signals follow the markers of a session."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ class SimulatedParticipant:
             for stream in protocol.streams
         ]
         self.actions: list[Action] = []
-        """The truth about what was done, and when."""
+        """The ground truth: what was done, and when."""
         self._seed = seed
         decoded = {part.label for part in (*protocol.analyses, *protocol.epochs.values())}
         self._classes = [
@@ -57,7 +57,7 @@ class SimulatedParticipant:
             amplifier.act(action)
 
     def _latency(self, marker: Marker) -> float:
-        """Where muscles are recorded, the participant is late by a draw for each trial."""
+        """A random reaction time for each trial if EMG is recorded, or else zero."""
         if not any(amplifier.montage.emg for amplifier in self.amplifiers):
             return 0.0
         rng = np.random.default_rng([abs(self._seed), marker.number("trial") or 0])

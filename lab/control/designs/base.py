@@ -1,4 +1,4 @@
-"""What the designs share: menus of choices, undo, and the shortest way to a target."""
+"""What the designs share: menus of choices, undo, and the shortest route to a target."""
 
 import math
 from abc import ABC, abstractmethod
@@ -31,9 +31,9 @@ class Transition(Generic[Place]):
     before: State[Place]
     after: State[Place]
     action: str
-    """The menu's entry, or nothing for a word that the menu does not use."""
+    """The menu's entry, or empty for a word that the menu does not use."""
     opens: bool = False
-    """Whether it opens something, which no undo closes."""
+    """Whether it opens something. An undo cannot close that again."""
 
 
 class Interface(ABC, Generic[Place, Target]):
@@ -43,7 +43,7 @@ class Interface(ABC, Generic[Place, Target]):
     menus: Mapping[str, Sequence[str]]
     needs_target = False
     undo_steps = math.inf
-    """The choices from the first menu to an undo."""
+    """The number of choices from the first menu to an undo."""
 
     @property
     def home(self) -> str:
@@ -52,7 +52,7 @@ class Interface(ABC, Generic[Place, Target]):
 
     @abstractmethod
     def start(self, target: Target | None) -> State[Place]:
-        """The state in which a session, or the way to a target, begins."""
+        """The state in which a session, or the route to a target, begins."""
 
     @abstractmethod
     def find(self, name: str) -> Target:
@@ -89,7 +89,7 @@ class Interface(ABC, Generic[Place, Target]):
         return Transition(state, State(self.home, place, history), action, opens)
 
     def distance(self, state: State[Place], target: Target) -> float:
-        """The fewest choices to the target that open nothing else."""
+        """The fewest choices to the target, without opening anything else."""
         if state.menu != self.home:
             return 1 + min(self._costs(state, target))
         earlier = reversed(state.history[-_UNDOS_PLANNED:])
@@ -100,7 +100,7 @@ class Interface(ABC, Generic[Place, Target]):
         return min([self._direct(state.place, target), *undoing])
 
     def best(self, state: State[Place], target: Target) -> list[int]:
-        """The choices that begin a shortest way to the target."""
+        """The choices that begin a shortest route to the target."""
         costs = self._costs(state, target)
         return [choice for choice, cost in enumerate(costs) if cost == min(costs)]
 

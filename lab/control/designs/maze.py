@@ -1,4 +1,4 @@
-"""The maze as feedback: the robot tries the decoded command, and gets on if it is the right one."""
+"""The maze as feedback: the robot tries the decoded command, and moves if it is the right one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from ....paradigms.scenes.maze.level import COMMANDS
 from ...errors import LabError
 from .base import Interface, State, Transition
 
-_EACH = 5
+_REPEATS = 5
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Robot:
 
 
 class MazeGame(Interface[Robot, Level]):
-    """Words that are commands mean themselves; others stand for LEFT, RIGHT, UP and on."""
+    """If the model's words are not maze commands, they stand for LEFT, RIGHT, UP, ..."""
 
     name = "maze"
     needs_target = True
@@ -60,7 +60,7 @@ class MazeGame(Interface[Robot, Level]):
         return Level(series)
 
     def draw_target(self, rng: np.random.Generator) -> Level:
-        return Level(tuple(rng.permutation(self._commands * _EACH).tolist()))
+        return Level(tuple(rng.permutation(self._commands * _REPEATS).tolist()))
 
     def hits(self, step: Transition[Robot], target: Level) -> bool:
         return step.after.place.done == len(target.series)

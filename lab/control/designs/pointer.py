@@ -53,11 +53,11 @@ class Rect(NamedTuple):
         across = self.left < other.right and other.left < self.right
         return across and self.top < other.bottom and other.top < self.bottom
 
-    def split(self, ways: int) -> list["Rect"]:
+    def split(self, parts: int) -> list["Rect"]:
         """Parts along the longer side, from the left or top. None is thinner than a pixel."""
         width, height = self.size
         start, side = (self.left, width) if width >= height else (self.top, height)
-        edges = [start + side * part // ways for part in range(ways + 1)]
+        edges = [start + side * part // parts for part in range(parts + 1)]
         spans = [(low, max(high, low + 1)) for low, high in pairwise(edges)]
         if width >= height:
             return [Rect(low, self.top, high, self.bottom) for low, high in spans]
@@ -78,13 +78,13 @@ class Icon:
 class Pointer(Interface[Rect, Icon]):
     """Singh and Gumaste's first design. A reset and a double-click can be undone like a crop.
 
-    There, 'switch' itself double-clicks, so every undo would open something. Here it asks first.
+    In the paper, 'switch' double-clicks, so every undo would open something. Here it is a menu.
     """
 
     name = "pointer"
 
     def __init__(self, size: tuple[int, int], words: int) -> None:
-        self.screen, self.ways = Rect(0, 0, *size), words
+        self.screen, self.parts = Rect(0, 0, *size), words
         self.menus = {
             "choose": (CROP, "switch"),
             CROP: tuple(f"part {number}" for number in range(1, words + 1)),
@@ -99,7 +99,7 @@ class Pointer(Interface[Rect, Icon]):
             Icon(name, Rect.around(x, y, self._reach))
             for name, (y, x) in zip(ICONS, product(ys, xs), strict=True)
         ]
-        """What stands on the practice screen."""
+        """The icons of the practice screen."""
 
     def start(self, target: Icon | None) -> State[Rect]:
         return State(self.home, self.screen)
@@ -125,17 +125,17 @@ class Pointer(Interface[Rect, Icon]):
     def _act(self, place: Rect, action: str) -> tuple[Rect, bool]:
         if action in (CLICK, RESET):
             return self.screen, action == CLICK
-        return place.split(self.ways)[self.menus[CROP].index(action)], False
+        return place.split(self.parts)[self.menus[CROP].index(action)], False
 
     def _direct(self, place: Rect, target: Icon) -> float:
-        here, afresh = (2 * _crops(r, target.area, self.ways) + 2 for r in (place, self.screen))
+        here, afresh = (2 * _crops(r, target.area, self.parts) + 2 for r in (place, self.screen))
         return min(here, self.undo_steps + afresh)
 
 
 @lru_cache(maxsize=1 << 14)
-def _crops(rect: Rect, goal: Rect, ways: int) -> float:
+def _crops(rect: Rect, goal: Rect, parts: int) -> float:
     if goal.holds(*rect.centre):
         return 0
     if not rect.meets(goal):
         return math.inf
-    return 1 + min(_crops(part, goal, ways) for part in rect.split(ways))
+    return 1 + min(_crops(part, goal, parts) for part in rect.split(parts))

@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
 
 Listing = Callable[[Names], Sequence[Entry]]
-"""Gives the entries of the folder at a path, and the same each time."""
+"""Gives the entries of the folder at a path, the same on every call."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Tree(Interface[Cursor, PurePosixPath]):
 
 
 def _moved(index: int, action: str, count: int) -> int:
-    """Right goes on in the next row, and both wrap around."""
+    """The index after a move. Right continues in the next row. Right and down wrap around."""
     if action == RIGHT:
         return (index + 1) % count
     return index + COLUMNS if index + COLUMNS < count else index % COLUMNS
@@ -142,7 +142,7 @@ def _moves_from(start: int, count: int) -> dict[int, int]:
 
 
 def listing_of(root: Path) -> Listing:
-    """A real folder, each part as it is when first seen. Links are not followed."""
+    """Lists a real folder. Each subfolder is read once, and links are not followed."""
 
     @cache
     def listing(folder: Names) -> Sequence[Entry]:

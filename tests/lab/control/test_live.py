@@ -139,14 +139,14 @@ def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path)
         "--seed",
         7,
     )
-    model, gate = load_models(calibrated / "model", None, None)
-    decoder, lookout, clock = Decoder(model, gate), StreamResolver(), VirtualClock()
+    model, rest_detector = load_models(calibrated / "model", None, None)
+    decoder, resolver, clock = Decoder(model, rest_detector), StreamResolver(), VirtualClock()
     names = [StreamQuery("Simulated EEG"), StreamQuery("Unspoken markers")]
     with started("replay", recording, "--speed", 10):
-        signal, markers = lookout.find(names, 60)
+        signal, markers = resolver.find(names, 60)
         prompts, live = Inlet(markers), []
         clock.wait_until = lambda deadline: None  # stamps run ahead of the clock at this speed
-        feed = LiveFeed(decoder, signal, lookout, clock, None)
+        feed = LiveFeed(decoder, signal, resolver, clock, None)
         while len(live) < 12:
             for stamps, texts in prompts.pull(0.01):
                 for stamp, (text,) in zip(stamps, texts, strict=True):

@@ -7,7 +7,7 @@ import pytest
 
 from unspoken import analysis
 from unspoken.lab.control.decoder import Decoder, load_models
-from unspoken.lab.control.summary import TargetAttempt, Turn, in_words, summarise
+from unspoken.lab.control.summary import TargetAttempt, Turn, summary_lines, summarise
 
 from support.cli import unspoken
 from support.control import events_of, summary_of
@@ -69,15 +69,15 @@ def test_the_recording_explains_itself_and_gives_the_same_decisions_offline(cali
 
 
 def test_noise_comes_first_then_the_gate_then_the_confidence(calibrated):
-    model, gate = load_models(calibrated / "model", None, None)
-    assert (model.about.task, gate.about.task) == ("words in 1 s", "speech in 1 s")
+    model, rest_detector = load_models(calibrated / "model", None, None)
+    assert (model.about.task, rest_detector.about.task) == ("words in 1 s", "speech in 1 s")
     epochs = analysis.make_epochs(calibrated / "calibration.xdf")
     word, rest = (epochs[label].get_data()[0, :, :256] for label in ("cooperate", "rest"))
 
     def outcome(window, **options):
-        return Decoder(model, gate, **options).decide([window, window]).outcome
+        return Decoder(model, rest_detector, **options).decide([window, window]).outcome
 
-    assert Decoder(model, gate).decide([word, word]).choice == 1
+    assert Decoder(model, rest_detector).decide([word, word]).choice == 1
     assert (outcome(word, confidence=1), outcome(rest, confidence=1)) == ("unsure", "rest")
     assert outcome(rest, noise=5) == outcome(0 * word) == "noisy"
     for spoilt in (4e-4, np.nan):
@@ -111,7 +111,7 @@ def test_an_error_is_undone_once_the_target_is_as_near_as_before():
 def test_a_summary_of_version_1_has_nothing_that_todays_lacks(calibrated, tmp_path):
     kept = json.loads((FORMATS / "summary-1.json").read_text())
     assert kept.keys() <= rehearse(calibrated, tmp_path, "maze", "--target", "left,right").keys()
-    assert "Targets: 1 of 1 reached." in in_words(kept)
+    assert "Targets: 1 of 1 reached." in summary_lines(kept)
 
 
 def test_partial_online_on_physionet_draws_only_held_out_trials(shared_data, tmp_path):
