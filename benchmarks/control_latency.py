@@ -1,9 +1,8 @@
 """From a window's last sample to the decision, over real LSL, beside a plain prediction.
 
-Ours is everything: LSL, finding the window, preprocessing, the noise check, the rest_detector and the word
-model, each a `tangent-ann` on 60 channels. The peer is one `predict_proba` of the plain
-pyRiemann + scikit-learn pipeline on a ready array. Targets: 20 ms at the 99th percentile, and
-at most 5 ms more than the peer.
+Ours is everything: LSL, finding the window, preprocessing, the noise check, the rest detector
+and the word model, each a `tangent-ann` on 60 channels. The peer is one `predict_proba` of
+the plain pyRiemann + scikit-learn pipeline on a ready array.
 """
 
 import argparse

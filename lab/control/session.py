@@ -3,8 +3,7 @@
 import json
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -23,8 +22,8 @@ from ...paradigms.schema.protocol import Screen
 from ...recorder import lsl
 from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
 from ...recorder.xdf import XdfWriter
-from ..errors import LabError
-from ..session.recorders import CONFIRM_TIMEOUT, BuiltinRecorder, open_markers
+from ..session.header import marker_stream
+from ..session.recording import CONFIRM_TIMEOUT, BuiltinRecorder, record
 from ..simulated.live import live_amplifier
 from ..simulated.offline import START, VirtualRecording
 from ..simulated.participant import SimulatedParticipant
@@ -101,7 +100,8 @@ def run_control(
         header = replace(header, display=display.describe())
         devices = partial(Devices, clock, display, stop=stop, act=act)
         if resolver and feed:
-            markers, recorder = stack.enter_context(_recorded(header, streams, resolver, settings))
+            recorder = BuiltinRecorder(settings.out / RECORDING, streams)
+            markers = stack.enter_context(record(recorder, marker_stream(header), resolver))
             loop = ControlLoop(design, devices(markers, feed, alarms=recorder.alarms))
         else:
             loop = ControlLoop(
@@ -165,24 +165,6 @@ def _targets(design: Interface[Any, Any], settings: ControlSettings, *, needed: 
     if count is None:
         count = RANDOM_TARGETS if needed and not settings.targets else 0
     return [*map(design.find, settings.targets), *(design.draw_target(rng) for _ in range(count))]
-
-
-@contextmanager
-def _recorded(
-    header: SessionHeader,
-    streams: list[ResolvedStream],
-    resolver: StreamResolver,
-    settings: ControlSettings,
-) -> Iterator[tuple[MarkerSender, BuiltinRecorder]]:
-    markers = open_markers(header, resolver)
-    recorder = BuiltinRecorder(settings.out / RECORDING, [*streams, markers.found])
-    try:
-        recorder.confirm(markers)
-        yield markers.sender, recorder
-    finally:
-        status = recorder.stop(lsl.local_clock() + _AFTER)
-    if status.failure:
-        raise LabError(status.failure)
 
 
 def _virtual(

@@ -7,7 +7,7 @@ import pytest
 
 from unspoken import analysis
 from unspoken.lab.control.decoder import Decoder, load_models
-from unspoken.lab.control.summary import TargetAttempt, Turn, summary_lines, summarise
+from unspoken.lab.control.summary import TargetAttempt, Turn, summarise, summary_lines
 
 from support.cli import unspoken
 from support.control import events_of, summary_of
@@ -50,7 +50,7 @@ def test_with_no_effect_it_does_no_better_than_chance(calibrated_on_nothing, tmp
         assert summary["reached"] <= 1
 
 
-def test_the_gate_holds_back_a_participant_who_rests(calibrated, tmp_path):
+def test_the_rest_detector_holds_back_a_participant_who_rests(calibrated, tmp_path):
     summary = rehearse(calibrated, tmp_path, "pointer", "--targets", 1, "--effect", 0)
     assert summary["rejected"]["rest"] > 0.8 * summary["steps"]
 
@@ -68,7 +68,7 @@ def test_the_recording_explains_itself_and_gives_the_same_decisions_offline(cali
     np.testing.assert_allclose(live, offline, atol=1e-6)
 
 
-def test_noise_comes_first_then_the_gate_then_the_confidence(calibrated):
+def test_noise_comes_first_then_rest_then_the_confidence(calibrated):
     model, rest_detector = load_models(calibrated / "model", None, None)
     assert (model.about.task, rest_detector.about.task) == ("words in 1 s", "speech in 1 s")
     epochs = analysis.make_epochs(calibrated / "calibration.xdf")
