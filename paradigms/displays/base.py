@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 from PIL import Image
 
+from ...common.problems import Problem
 from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..scenes import Moment, Placed, Scene, Sprite, Stage
@@ -139,7 +140,6 @@ class SpriteDisplay(Display, Generic[Texture]):
 def require_screen(number: int, count: int) -> None:
     """Refuse a screen that is not there; the libraries would quietly use the first."""
     if not 0 <= number < count:
-        raise DisplayError(
-            f"There is no screen {number}: this computer has {count}, numbered from 0. Connect "
-            "the monitor and extend the desktop to it, or change --screen."
-        )
+        text = f"There is no screen {number}: this computer has {count}, numbered from 0."
+        fix = "Connect the monitor and extend the desktop to it, or change --screen."
+        raise DisplayError(Problem("no-such-screen", text, fix))

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ...common.problems import Problem
 from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..schema.protocol import Screen
@@ -35,10 +36,11 @@ def open_display(
         )
     if name == "psychopy":
         if not has_psychopy():
-            raise DisplayError(
-                "PsychoPy is not installed. Install the extra 'display' on Python 3.11 or 3.12 "
+            fix = (
+                "Install the extra 'display' on Python 3.11 or 3.12 "
                 '(pip install "unspoken[display]"), or use --display pygame.'
             )
+            raise DisplayError(Problem("psychopy-missing", "PsychoPy is not installed.", fix))
         from .psychopy_window import PsychoPyDisplay
 
         return PsychoPyDisplay(window, look, folder, clock)

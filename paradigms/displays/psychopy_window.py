@@ -6,6 +6,7 @@ from typing import Any
 
 from PIL import Image, ImageColor
 
+from ...common.problems import Problem
 from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..scenes import Stage
@@ -25,11 +26,12 @@ class PsychoPyDisplay(SpriteDisplay[Any]):
         except DisplayError:
             raise
         except Exception as error:  # pyglet's failures share no narrower base
-            raise DisplayError(
-                f"PsychoPy could not open a window ({type(error).__name__}: {error}). Check the "
-                "screen and its OpenGL driver (Debian: libgl1-mesa-dri libglu1-mesa), or use "
-                "--display pygame."
-            ) from error
+            text = f"PsychoPy could not open a window ({type(error).__name__}: {error})."
+            fix = (
+                "Check the screen and its OpenGL driver (Debian: libgl1-mesa-dri libglu1-mesa), "
+                "or use --display pygame."
+            )
+            raise DisplayError(Problem("psychopy-failed", text, fix)) from error
         width, height = self._window.size
         super().__init__(Stage((int(width), int(height)), look, folder), clock)
         # On a Retina screen PsychoPy's 'pix' are points, while its size counts pixels.

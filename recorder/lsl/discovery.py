@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ...common.problems import Problem
 from ..errors import RecorderError, XdfError
 from ..xdf import StreamHeader
 from . import config
@@ -101,23 +102,25 @@ class StreamResolver:
             raise _not_found(" or ".join(missing), seen)
         for want, found in zip(wanted, matches, strict=True):
             if len(found) > 1:
-                raise RecorderError(_ambiguous(want, found))
+                raise _ambiguous(want, found)
         return list({found[0].header.uid: found[0] for found in matches}.values())
 
 
 def _not_found(what: str, seen: Sequence[ResolvedStream]) -> RecorderError:
     listing = "".join(f"\n  {found}" for found in seen)
-    return RecorderError(
-        f"Stream not found: there is no LSL stream {what}. Start the amplifier's LSL program. "
-        f"{config.search_hint()}" + (f" These were seen:{listing}" if seen else " None was seen.")
-    )
+    text = f"Stream not found: there is no LSL stream {what}. "
+    text += f"These were seen:{listing}\n" if seen else "None was seen."
+    fix = f"Start the amplifier's LSL program. {config.search_hint()}"
+    return RecorderError(Problem("stream-not-found", text, fix))
 
 
-def _ambiguous(want: StreamQuery, found: list[ResolvedStream]) -> str:
+def _ambiguous(want: StreamQuery, found: list[ResolvedStream]) -> RecorderError:
     def unique(key: str) -> bool:
         values = [getattr(one.header, key) for one in found]
         return all(values) and len(set(values)) == len(values)
 
     key = next(key for key in ("name", "source_id", "uid") if key == "uid" or unique(key))
     choices = "".join(f'\n  --stream "{getattr(one.header, key)}"  for {one}' for one in found)
-    return f"{len(found)} streams are {want}. Stop the wrong ones, or choose:{choices}"
+    text = f"{len(found)} streams are {want}: {', '.join(map(str, found))}."
+    fix = f"Stop the wrong ones, or choose:{choices}"
+    return RecorderError(Problem("stream-ambiguous", text, fix))

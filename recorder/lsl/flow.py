@@ -8,7 +8,7 @@ REMEMBER = 10.0
 MIN_SPAN = 1.5
 _GRACE = 1.2
 _REMEASURE = 1.0
-_UNDECLARED_RATE = 250.0
+UNDECLARED_RATE = 250.0
 _LONGEST_FIRST_PACKET = 2.5
 
 
@@ -41,7 +41,7 @@ class Flow:
         self._arrivals.append((now, self.count))
         while len(self._arrivals) > 3 and self._arrivals[0][0] < now - REMEMBER:
             self._arrivals.popleft()
-        self._packets.append(samples / (self._rate or _UNDECLARED_RATE))
+        self._packets.append(samples / (self._rate or UNDECLARED_RATE))
         self.patience = _GRACE + 1.25 * max(self._packets)
 
     def measured_rate(self) -> float | None:

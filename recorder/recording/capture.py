@@ -66,6 +66,7 @@ class Capture:
         now, flow = time.monotonic(), self._flow
         return replace(
             self._status,
+            current_uid=self.uid,
             received=flow.count,
             measured_rate=flow.measured_rate(),
             silent_for=now - flow.latest,

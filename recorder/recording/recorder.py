@@ -6,18 +6,16 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ...common.files import require_free
 from .. import lsl
 from ..errors import RecorderError
-from ..lsl.discovery import FORGET, ResolvedStream, StreamResolver
-from ..lsl.flow import is_signal
+from ..lsl.discovery import ResolvedStream, StreamResolver
 from ..lsl.inlet import Inlet
+from ..lsl.restart import LOOK_EVERY, TWIN_AFTER, restart_of, same_source
 from ..xdf import StreamHeader, XdfWriter
-from ..xdf.header import xml_text
 from .capture import Capture
 from .disk_queue import DiskQueue
 from .status import RecorderStatus
-
-_LOOK_EVERY = 0.4
 
 
 class Recorder:
@@ -31,7 +29,7 @@ class Recorder:
         self,
         path: Path | None,
         streams: Sequence[ResolvedStream],
-        lookout: StreamResolver,
+        resolver: StreamResolver,
         also: Callable[[StreamHeader], bool] = lambda header: False,
     ) -> None:
         if path:
@@ -39,7 +37,7 @@ class Recorder:
         self.path = path
         self.news = queue.SimpleQueue[str]()
         """Sentences about streams that came, came back or could not be opened."""
-        self._lookout, self._also = lookout, also
+        self._resolver, self._also = resolver, also
         sources = [Inlet(found) for found in streams]
         self._disk = DiskQueue(XdfWriter(path)) if path else None
         self._captures = [Capture(source, self._disk) for source in sources]
@@ -47,7 +45,7 @@ class Recorder:
         self._refusals: set[str] = set()
         self._undecided: list[tuple[float, Inlet]] = []
         self._stopping = threading.Event()
-        self._watcher = threading.Thread(target=self._watch, name="lookout", daemon=True)
+        self._watcher = threading.Thread(target=self._watch, name="resolver", daemon=True)
         self._watcher.start()
 
     def status(self) -> RecorderStatus:
@@ -80,8 +78,8 @@ class Recorder:
         return status
 
     def _watch(self) -> None:
-        while not self._stopping.wait(_LOOK_EVERY):
-            streams = self._lookout.streams()
+        while not self._stopping.wait(LOOK_EVERY):
+            streams = self._resolver.streams()
             # An outlet whose connection broke while it lived is subscribed to again.
             broken = {capture.uid for capture in self._captures if capture.lost}
             for found in streams:
@@ -103,17 +101,15 @@ class Recorder:
                     self._refusals.add(str(error))
                     self.news.put(str(error))
 
-    def _decide(self, present: set[str], patience: float = FORGET + 2) -> None:
+    def _decide(self, present: set[str], patience: float = TWIN_AFTER) -> None:
         for entry in list(self._undecided):
             since, source = entry
             relatives = self._relatives(source.header)
             gone = [
                 c for c in relatives if c.lost or not (c.uid in present or c.flowed_after(since))
             ]
-            fitting = [c for c in gone if _continues(c.header, source.header)]
-            exact = [c for c in fitting if c.header.source_id == source.header.source_id]
-            if len(heirs := exact or fitting) == 1:
-                heirs[0].hand_over(source)
+            if restarted := restart_of(source.header, gone):
+                restarted.hand_over(source)
                 self.news.put(f"'{source.header.name}' was restarted, and is recorded again.")
             elif len(gone) < len(relatives) and time.monotonic() < since + patience:
                 continue  # a source that has closed stays on the list for a while
@@ -132,27 +128,10 @@ class Recorder:
 
     def _relatives(self, new: StreamHeader) -> list[Capture]:
         """The recorded streams of which this one could be a restart."""
-        return [
-            capture
-            for capture in self._captures
-            if ((old := capture.header).name, old.type) == (new.name, new.type)
-            and (old.hostname == new.hostname or (old.source_id and old.source_id == new.source_id))
-        ]
-
-
-def _continues(old: StreamHeader, new: StreamHeader) -> bool:
-    """Whether the old stream's header is true of the new one's samples."""
-    if (old.channel_count, old.rate, old.format) != (new.channel_count, new.rate, new.format):
-        return False
-    # An amplifier may describe its battery or its start. Events mean what their header says.
-    if is_signal(old):
-        return old.channels == new.channels
-    return xml_text(old.desc) == xml_text(new.desc)
+        return [capture for capture in self._captures if same_source(capture.header, new)]
 
 
 def require_new(path: Path) -> None:
     """Refuse to go on if a recording would land on an existing file."""
-    if path.exists():
-        raise RecorderError(
-            f"{path} already exists, and a recording is never overwritten. Choose another name."
-        )
+    fix = "A recording is never overwritten. Choose another name."
+    require_free(path, fix=fix, error=RecorderError)

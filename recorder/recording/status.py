@@ -14,6 +14,8 @@ class StreamStatus:
     """The id of the outlet that was first subscribed to."""
     rate: float
     """The declared samples per second, or 0 for events."""
+    current_uid: str = ""
+    """The id of the outlet that is recorded now. It differs from ``uid`` after a restart."""
     received: int = 0
     written: int = 0
     """Samples in the file."""
