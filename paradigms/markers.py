@@ -26,6 +26,8 @@ RESERVED_FIELDS = frozenset(
     "marker repetition code play listen correct extend attempt flag note paused".split()
 )
 """Names that markers, plans and epoch metadata need for themselves."""
+PASSIVE_LABELS = ("rest", "idle", "baseline")
+"""Labels of phases in which the participant does nothing."""
 
 _UNSAFE = re.compile(r"[%/=\x00-\x1f\x7f]")
 
@@ -76,7 +78,7 @@ def _escape(text: str) -> str:
 
 @dataclass(frozen=True)
 class PlannedTrial:
-    """A trial as it was meant to happen."""
+    """A trial of the plan: its place, its label and its range of steps."""
 
     run: int
     block: int
@@ -100,7 +102,7 @@ class PlannedPhases:
 
 @dataclass(frozen=True)
 class SessionHeader:
-    """What a recording needs to explain itself, carried in the marker stream's header."""
+    """The protocol and plan of a session, carried in the marker stream's header."""
 
     id: str
     """The same in every part of one session."""

@@ -39,7 +39,7 @@ def rehearse(source: ProtocolFile, presentation: Presentation, *, seed: int) -> 
     plan = presentation.adapt(shortened(make_plan(source.protocol, seed)))
     window = replace(presentation.window, size=presentation.window.size or WINDOW)
     clock = RealClock()
-    hand = SimulatedKeys(seed) if presentation.display == "offscreen" else Supervisor()
+    keys = SimulatedKeys(seed) if presentation.display == "offscreen" else Supervisor()
     print(
         f"Rehearsing {len(plan.trials)} trials, {spell_duration(plan.duration)} and the waits for "
         "a key. Nothing is recorded. Escape stops."
@@ -49,5 +49,5 @@ def rehearse(source: ProtocolFile, presentation: Presentation, *, seed: int) -> 
         markers = MarkerSender(
             lambda text, stamp: print(f"{stamp - began:8.3f}  {printable(text)}")
         )
-        outcome = Runner(plan, out, clock=clock, markers=markers, supervisor=hand).play()
+        outcome = Runner(plan, out, clock=clock, markers=markers, supervisor=keys).play()
     print("The rehearsal was stopped." if outcome.stopped_by else "The rehearsal is over.")

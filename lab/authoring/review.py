@@ -38,7 +38,7 @@ class _Trial:
 
 
 def review(plan: Plan) -> Review:
-    """Look a plan over as a colleague would."""
+    """Summarise a plan, and warn of confounds and likely slips."""
     field = plan.protocol.label_field
     trials = [
         _Trial(first.item[field], first.condition, (first.run, first.block))
@@ -50,8 +50,8 @@ def review(plan: Plan) -> Review:
     listed = ", ".join(f"{label}: {count}" for label, count in sorted(counts.items())[:30])
     facts = {
         "Duration": spell_duration(plan.duration)
-        + f", and {_count(waits, 'wait')} for a key" * bool(waits),
-        "Trials": f"{len(trials)} ({listed}{', ...' * (len(counts) > 30)})",
+        + (f", and {_count(waits, 'wait')} for a key" if waits else ""),
+        "Trials": f"{len(trials)} ({listed}{', ...' if len(counts) > 30 else ''})",
         "Structure": f"{_count(len(order.runs), 'run')} of {_count(len(order.blocks), 'block')}",
     }
     if len(counts) > 1:
@@ -62,7 +62,7 @@ def review(plan: Plan) -> Review:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def needed_accuracy(trials: int, classes: int) -> float | None:
@@ -78,7 +78,8 @@ def needed_accuracy(trials: int, classes: int) -> float | None:
 
 def _significance(trials: Sequence[_Trial], classes: int) -> str:
     conditions = Counter(trial.condition for trial in trials)
-    count, what = min(conditions.values()), "trials" + " of one condition" * (len(conditions) > 1)
+    count = min(conditions.values())
+    what = "trials of one condition" if len(conditions) > 1 else "trials"
     needed = needed_accuracy(count, classes)
     if needed is None:
         return f"no accuracy can reach p < {ALPHA} with {count} {what}"

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import yaml
 
+from ...common.files import atomic_write, require_free, write_text
 from ...paradigms.errors import ProtocolError
 from ...paradigms.loading.composition import compose
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.schema.document import parse_yaml
 from ...paradigms.schema.protocol import Protocol
-from ...paradigms.schema.variables import variants
+from ...paradigms.schema.variables import possible_texts
 from ..errors import LabError
 from .json_schema import FILE_NAME, protocol_schema
 
@@ -25,24 +26,22 @@ _HEADING = f"""\
 
 def write_copy(source: ProtocolFile, path: Path, *, overwrite: bool) -> list[Path]:
     """Write the copy, the editor's schema, and the files that the protocol uses. Lists them."""
-    if path.exists() and not overwrite:
-        raise LabError(f"{path} already exists. Choose another name, or add --overwrite.")
-    whole = compose(source.path)
-    texts = list(whole.texts.values())[::-1]
+    require_free(path, overwrite=overwrite)
+    composed = compose(source.path)
+    texts = list(composed.texts.values())[::-1]
     files = {name: source.path.parent / name for name in _named_files(source.protocol)}
     blocks = _blocks(texts)
-    if whole.item_file:
-        files[whole.item_file.name] = whole.item_file
-        blocks["items"] = _dump("items", whole.item_file.name)
+    if composed.item_file:
+        files[composed.item_file.name] = composed.item_file
+        blocks["items"] = _dump("items", composed.item_file.name)
     blocks["name"] = _dump("name", path.stem)
     copies = _to_copy(files, path.parent, overwrite)
     for target, original in copies.items():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(original, target)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(_HEADING + _joined(blocks), encoding="utf-8")
+        with atomic_write(target) as draft:
+            shutil.copyfile(original, draft)
+    write_text(path, _HEADING + _joined(blocks))
     schema = path.parent / FILE_NAME
-    schema.write_text(json.dumps(protocol_schema(), indent=1) + "\n", encoding="utf-8")
+    write_text(schema, json.dumps(protocol_schema(), indent=1) + "\n")
     return [path, *copies, schema]
 
 
@@ -93,7 +92,7 @@ def _named_files(protocol: Protocol) -> set[str]:
     for section, specs in protocol.sections.items():
         for spec in specs:
             texts = [text for key, text in spec.texts if key in ("show", "play")]
-            names.update(name for text in texts for name in variants(text, protocol, section))
+            names.update(name for text in texts for name in possible_texts(text, protocol, section))
     return {name.replace("\\", "/") for name in names if re.fullmatch(r".{1,200}\.\w{2,5}", name)}
 
 
@@ -105,7 +104,7 @@ def _to_copy(files: dict[str, Path], folder: Path, overwrite: bool) -> dict[Path
             continue
         if ".." in Path(name).parts:
             raise LabError(f"'{name}' lies outside the protocol's folder. Move it inside first.")
-        if target.exists() and not overwrite:
-            raise LabError(f"{target} is another file than the protocol needs. Add --overwrite.")
+        fix = "It is not the file that the protocol needs. Add --overwrite."
+        require_free(target, overwrite=overwrite, fix=fix)
         copies[target] = original
     return copies

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from itertools import accumulate, groupby
 from pathlib import Path
 
-import jinja2
-
+from ...common.pages import page_templates
 from ...paradigms.displays.stills import Stills
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.planning.plan import Phase, Plan, make_plan
@@ -21,17 +20,10 @@ MAX_VARIANTS = 24
 KEY_WAIT = 1.5
 """Seconds that a timeline draws for a phase that waits for a key."""
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#7f7f2a")
-_PAGE = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).parent),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 
 
 @dataclass(frozen=True)
-class _Card:
+class _Frame:
     image: str
     title: str
     details: str
@@ -51,30 +43,34 @@ def storyboard(source: ProtocolFile, seed: int = 0) -> str:
     stills = Stills(source.protocol.screen, source.path.parent)
     labels = plan.protocol.labels
     colors = {label: COLORS[number % len(COLORS)] for number, label in enumerate(labels)}
-    return _PAGE.get_template("storyboard.html").render(
-        protocol=source.protocol,
-        seed=seed,
-        review=review(plan),
-        sections=dict(_sections(plan, stills)),
-        variants=_variants(plan, stills),
-        trial=_trial_timeline(plan),
-        runs=list(_session_timeline(plan, colors)),
-        legend=list(colors.items())[: len(COLORS)],
+    return (
+        page_templates(Path(__file__).parent)
+        .get_template("storyboard.html")
+        .render(
+            protocol=source.protocol,
+            seed=seed,
+            review=review(plan),
+            sections=dict(_sections(plan, stills)),
+            variants=_variants(plan, stills),
+            trial=_trial_timeline(plan),
+            runs=list(_session_timeline(plan, colors)),
+            legend=list(colors.items())[: len(COLORS)],
+        )
     )
 
 
-def _card(stills: Stills, plan: Plan, phase: Phase, title: str, details: str = "") -> _Card:
+def _frame(stills: Stills, plan: Plan, phase: Phase, title: str, details: str = "") -> _Frame:
     """A phase that moves is shown once it is under way."""
     moves = any(scene.animated for scene in phase_scenes(phase, plan.protocol.screen))
     upcoming = plan.phases[phase.step] if phase.step < len(plan.phases) else None
-    elapsed = 0.3 * (phase.duration or 0) * moves
+    elapsed = 0.3 * (phase.duration or 0) if moves else 0
     picture = io.BytesIO()
     stills.frame(Moment(phase, elapsed, upcoming=upcoming)).save(picture, "png")
     address = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
-    return _Card(address, title, details)
+    return _Frame(address, title, details)
 
 
-def _sections(plan: Plan, stills: Stills) -> Iterator[tuple[str, list[_Card]]]:
+def _sections(plan: Plan, stills: Stills) -> Iterator[tuple[str, list[_Frame]]]:
     """The first occurrence of every phase, in the order of the session."""
     first: dict[str, list[Phase]] = {}
     for section, phases in groupby(plan.phases, lambda phase: phase.section):
@@ -82,11 +78,11 @@ def _sections(plan: Plan, stills: Stills) -> Iterator[tuple[str, list[_Card]]]:
     for section, phases in first.items():
         if specs := plan.protocol.sections.get(section):
             places = accumulate((spec.repeat for spec in specs), initial=0)
-            cards = [
-                _card(stills, plan, phases[place], spec.phase, _details(spec, phases[place]))
+            frames = [
+                _frame(stills, plan, phases[place], spec.phase, _details(spec, phases[place]))
                 for spec, place in zip(specs, places, strict=False)
             ]
-            yield section.replace("_", " ").capitalize(), cards
+            yield section.replace("_", " ").capitalize(), frames
 
 
 def _details(spec: PhaseSpec, phase: Phase) -> str:
@@ -96,21 +92,25 @@ def _details(spec: PhaseSpec, phase: Phase) -> str:
         parts.append(joint.join(map(spell_duration, spec.length.choices)))
     keys = {"until": spec.until, "listens for": spec.listen, "extended by": spec.extend}
     parts += [f"{role} {', '.join(names)}" for role, names in keys.items() if names]
-    parts += [f"{spec.repeat} times"] * (spec.repeat > 1)
-    parts += [f"plays {phase.play}"] * bool(phase.play)
+    if spec.repeat > 1:
+        parts.append(f"{spec.repeat} times")
+    if phase.play:
+        parts.append(f"plays {phase.play}")
     return " · ".join([*parts, *filter(None, [phase.condition])])
 
 
-def _variants(plan: Plan, stills: Stills) -> list[_Card]:
+def _variants(plan: Plan, stills: Stills) -> list[_Frame]:
     """For each item, the first phase of the trial that looks different from item to item."""
     by_item = {tuple(p[0].item.values()): p for p in reversed(plan.trials.values())}
     trials = [by_item[tuple(item.values())] for item in plan.protocol.items[:MAX_VARIANTS]]
     field = plan.protocol.label_field
     for phases in zip(*trials, strict=True):
         if phases[0].show and phases[0].repetition in (None, 1):
-            cards = [_card(stills, plan, phase, phase.item[field], phase.name) for phase in phases]
-            if len({card.image for card in cards}) > 1:
-                return cards
+            frames = [
+                _frame(stills, plan, phase, phase.item[field], phase.name) for phase in phases
+            ]
+            if len({frame.image for frame in frames}) > 1:
+                return frames
     return []
 
 

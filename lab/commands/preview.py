@@ -10,7 +10,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from ...common.files import require_free
+from ...common.files import require_free, write_text
 from . import options
 
 
@@ -31,6 +31,5 @@ def run(args: argparse.Namespace) -> None:
     if out.is_dir():
         out /= f"{source.path.stem}-storyboard.html"
     require_free(out, overwrite=args.overwrite)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(storyboard(source, args.seed), encoding="utf-8")
+    write_text(out, storyboard(source, args.seed))
     print(f"Storyboard: {out.absolute()}")

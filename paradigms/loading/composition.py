@@ -43,31 +43,31 @@ def locate(name: str, folder: Path = Path()) -> Path:
 
 
 def compose(path: Path) -> Composition:
-    """Read a file and all that it draws on."""
-    whole = Composition(Document({}, {}), {}, [])
-    _add(path, whole)
-    document = whole.document
+    """Read a protocol file, the files that it extends, and its item list."""
+    composed = Composition(Document({}, {}), {}, [])
+    _add(path, composed)
+    document = composed.document
     values = document.tree.get("values")
     if isinstance(values, dict) and all(isinstance(value, str) for value in values.values()):
         document.tree = _Filler(values, document).fill(document.tree) | {"values": values}
     if isinstance(name := document.tree.get("items"), str):
         try:
-            whole.item_file = find_file(name, Path(document.place(("items",))[0]).parent)
+            composed.item_file = find_file(name, Path(document.place(("items",))[0]).parent)
         except ValueError as error:
             message = f"{error} For words, write a list like [agua, comida]."
             document.mistakes.append(Mistake(("items",), message))
         else:
-            whole.notes += read_items(whole.item_file, document)
-    return whole
+            composed.notes += read_items(composed.item_file, document)
+    return composed
 
 
-def _add(path: Path, whole: Composition) -> None:
+def _add(path: Path, composed: Composition) -> None:
     file = read_text(path)
-    whole.texts[path] = file.text
-    whole.notes += file.notes
-    own, merged = parse_yaml(file.text, str(path)), whole.document
+    composed.texts[path] = file.text
+    composed.notes += file.notes
+    own, merged = parse_yaml(file.text, str(path)), composed.document
     if "extends" in own.tree:
-        _add(_parent(own, path, whole), whole)
+        _add(_parent(own, path, composed), composed)
     inherited, values = merged.tree.get("values"), own.tree.get("values")
     if isinstance(inherited, dict) and isinstance(values, dict):
         own.tree["values"] = inherited | values
@@ -77,16 +77,16 @@ def _add(path: Path, whole: Composition) -> None:
     merged.mistakes += own.mistakes
 
 
-def _parent(own: Document, path: Path, whole: Composition) -> Path:
+def _parent(own: Document, path: Path, composed: Composition) -> Path:
     name = own.tree.pop("extends")
     try:
         if not isinstance(name, str):
             raise ProtocolError("'extends' takes one file or shipped protocol.")
         parent = locate(name, path.parent)
-        if parent.resolve() in [seen.resolve() for seen in whole.texts]:
-            circle = " → ".join(seen.name for seen in [*whole.texts, parent])
+        if parent.resolve() in [seen.resolve() for seen in composed.texts]:
+            circle = " → ".join(seen.name for seen in [*composed.texts, parent])
             raise ProtocolError(f"the files extend each other in a circle: {circle}. Break it.")
-        if len(whole.texts) >= MAX_FILES:
+        if len(composed.texts) >= MAX_FILES:
             raise ProtocolError(f"more than {MAX_FILES} files extend each other. Join some.")
     except ProtocolError as error:
         raise own.error([Mistake(("extends",), str(error))]) from None

@@ -11,7 +11,7 @@ from ..schema.document import Location, Mistake
 from ..schema.keys import KEY_NAMES
 from ..schema.phases import PhaseSpec
 from ..schema.protocol import MAX_TRIALS, Protocol
-from ..schema.variables import COUNTERS, names_in, possible_values, variants
+from ..schema.variables import COUNTERS, names_in, possible_texts, possible_values
 
 MAX_PHASES = 500_000
 
@@ -124,8 +124,9 @@ def _in_variables(
     for key, text in phase.texts:
         for name in names_in(text):
             if name not in known:
-                yield Mistake((*at, key), f"${name} has no value here. {suggest(name, known)}")
-    for code in variants(phase.code, protocol, section) if phase.code else ():
+                message = f"${name} has no value here. {suggest(name, known)}"
+                yield Mistake((*at, key), message, f"no-{name}")
+    for code in possible_texts(phase.code, protocol, section) if phase.code else ():
         if not (code.isdecimal() and len(code) < 4 and 1 <= int(code) <= 255):
             yield Mistake((*at, "code"), f"'{code}' is not a trigger code. Use 1 to 255.")
 
@@ -136,7 +137,7 @@ def _in_keys(phase: PhaseSpec, protocol: Protocol, section: str, at: Location) -
             if key not in KEY_NAMES:
                 yield Mistake((*at, role), f"'{key}' is not a key. {suggest(key, KEY_NAMES)}")
     answers = phase.until + phase.listen
-    for key in variants(phase.correct, protocol, section) if phase.correct else ():
+    for key in possible_texts(phase.correct, protocol, section) if phase.correct else ():
         if key.lower() not in answers:
             message = f"the key '{key}' cannot be pressed here. Add it to 'until' or 'listen'."
             yield Mistake((*at, "correct"), message)
@@ -175,8 +176,8 @@ def _in_analyses(protocol: Protocol) -> Iterator[Mistake]:
     labels.update(*(columns.get(rule.label or "") or () for rule in protocol.epochs.values()))
     conditions = {*protocol.order.runs, *protocol.order.blocks, *(columns.get("condition") or ())}
     for section, spec in specs:
-        labels.update(variants(spec.label or "", protocol, section))
-        conditions.update(variants(spec.condition or "", protocol, section))
+        labels.update(possible_texts(spec.label or "", protocol, section))
+        conditions.update(possible_texts(spec.condition or "", protocol, section))
     columns |= {"label": labels - {""}, "condition": conditions - {""}, "epoch": {*protocol.epochs}}
     answers = [f"{spec.phase}_{part}" for _, spec in specs for part in ("key", "correct")]
     columns |= dict.fromkeys(["repetition", "run", "block", "trial", "flag", *answers])

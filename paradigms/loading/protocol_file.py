@@ -30,13 +30,28 @@ class ProtocolFile:
 
 
 def load_protocol(name_or_path: str | Path, *, check_fonts: bool = False) -> ProtocolFile:
-    """Read a protocol file or a shipped protocol. Raises ProtocolError with every mistake.
+    """Read and validate a protocol.
 
-    With ``check_fonts``, a text that this computer cannot draw is a mistake too.
+    Parameters
+    ----------
+    name_or_path : str or Path
+        A YAML file, or the name of a shipped protocol such as ``"words"``.
+    check_fonts : bool
+        Also require that this computer has a font for every text.
+
+    Returns
+    -------
+    ProtocolFile
+        The validated ``protocol``, with its ``path``, ``text`` and reading ``notes``.
+
+    Raises
+    ------
+    ProtocolError
+        Its message has one line for each mistake, with the file, the line and the fix.
     """
     path = locate(str(name_or_path))
-    whole = compose(path)
-    document, altered = whole.document, set[str]()
+    composed = compose(path)
+    document, altered = composed.document, set[str]()
     mistakes = list(document.mistakes)
     try:
         protocol = Protocol.model_validate(document.tree)
@@ -49,14 +64,14 @@ def load_protocol(name_or_path: str | Path, *, check_fonts: bool = False) -> Pro
         mistakes += [mistake for mistake in more if not _may_follow(mistake, altered, mistakes)]
     if mistakes or not protocol:
         raise document.error(mistakes)
-    text = "\n---\n".join(whole.texts.values())
-    return ProtocolFile(protocol, path, text, document.tree, tuple(whole.notes))
+    text = "\n---\n".join(composed.texts.values())
+    return ProtocolFile(protocol, path, text, document.tree, tuple(composed.notes))
 
 
 def _may_follow(mistake: Mistake, altered: set[str], known: list[Mistake]) -> bool:
-    """Whether a mistake might be no more than the consequence of another."""
+    """Whether a mistake may only be a consequence of one that is already reported."""
     section = mistake.location[0]
     if section in SECTIONS:
         same = any(mistake.location == other.location[: len(mistake.location)] for other in known)
-        return same or ("order" in altered and mistake.message.startswith("$condition"))
+        return same or ("order" in altered and mistake.code == "no-condition")
     return section in altered or (section == "analyses" and bool(altered))

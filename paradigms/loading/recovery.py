@@ -1,4 +1,4 @@
-"""A stand-in for a protocol with mistakes, so that its remaining mistakes show at once too."""
+"""Repairs an invalid protocol enough to look for its other mistakes in the same pass."""
 
 import copy
 from typing import Any
@@ -11,7 +11,7 @@ from ..schema.base import keys_at
 from ..schema.protocol import SECTIONS, Protocol
 
 _ROUNDS = 4
-_STAND_INS = {"name": "name", "phase": "phase", "for": "1 s"}
+_PLACEHOLDERS = {"name": "name", "phase": "phase", "for": "1 s"}
 _ESSENTIAL = ("items", "trial")
 
 
@@ -47,10 +47,10 @@ def _mend(tree: dict[str, Any], detail: ErrorDetails) -> set[str]:
             holder.setdefault(meant, value)
             return set()
     elif section in SECTIONS and isinstance(node, dict) and len(location) == 2:
-        node["for"] = _STAND_INS["for"]
+        node["for"] = _PLACEHOLDERS["for"]
         return set()
-    elif key in _STAND_INS:
-        holder[key] = _STAND_INS[key]
+    elif key in _PLACEHOLDERS:
+        holder[key] = _PLACEHOLDERS[key]
     elif key not in holder and section not in SECTIONS:
         tree.pop(section, None)
     elif holder is not tree or key not in _ESSENTIAL:

@@ -12,7 +12,7 @@ from ..schema.base import explain
 from ..schema.document import Location, Mistake
 from ..schema.phases import Layer
 from ..schema.protocol import Protocol
-from ..schema.variables import fill, possible_values, variants
+from ..schema.variables import fill, possible_texts, possible_values
 
 
 def find_stimulus_mistakes(protocol: Protocol, folder: Path, check_fonts: bool) -> list[Mistake]:
@@ -33,7 +33,7 @@ def find_stimulus_mistakes(protocol: Protocol, folder: Path, check_fonts: bool) 
             if spec.play and spec.play.sound:
                 from ..sound.waves import read_sound
 
-                for name in variants(spec.play.sound, protocol, section):
+                for name in possible_texts(spec.play.sound, protocol, section):
                     mistakes += _try((section, index, "play"), read_sound, name, folder)
     if check_fonts:
         mistakes += _try(("screen", "paused"), stage.fonts.require, protocol.screen.paused)

@@ -31,8 +31,8 @@ class Run:
 
 
 def arrange(protocol: Protocol, seed: int, subject: str) -> list[Run]:
-    """Deal the items to the blocks and order them."""
-    order, dice = protocol.order, SeededRandom(seed, "order")
+    """Assign the items to the blocks and order them."""
+    order, rng = protocol.order, SeededRandom(seed, "order")
     items, runs, blocks = list(protocol.items), list(order.runs), list(order.blocks)
     if order.counterbalance == "items":
         items = latin_row(items, subject)
@@ -43,17 +43,17 @@ def arrange(protocol: Protocol, seed: int, subject: str) -> list[Run]:
         conditions[:] = [swap[condition] for condition in conditions]
     count = len(runs) * len(blocks)
     if order.block_size:
-        dealt = iter(_one_item_a_block(items, order, order.block_size, count, dice))
+        filled = iter(_one_item_a_block(items, order, order.block_size, count, rng))
     else:
-        dealt = iter(_mixed_blocks(items, order, protocol.label_field, count, dice))
-    return [Run([Block(next(dealt), inner or outer) for inner in blocks], outer) for outer in runs]
+        filled = iter(_mixed_blocks(items, order, protocol.label_field, count, rng))
+    return [Run([Block(next(filled), inner or outer) for inner in blocks], outer) for outer in runs]
 
 
 def practice_items(protocol: Protocol, seed: int) -> list[Item]:
     """The practice trials: every item once before any comes again."""
-    dice, count = SeededRandom(seed, "practice"), protocol.order.practice
+    rng, count = SeededRandom(seed, "practice"), protocol.order.practice
     rounds = range(-(-count // len(protocol.items)))
-    return list(islice((item for _ in rounds for item in dice.shuffled(protocol.items)), count))
+    return list(islice((item for _ in rounds for item in rng.shuffled(protocol.items)), count))
 
 
 def latin_row(values: Sequence[T], subject: str) -> list[T]:
@@ -81,23 +81,23 @@ def can_space(counts: Counter[str], limit: int, last: str = "", streak: int = 0)
 
 
 def _mixed_blocks(
-    items: list[Item], order: Order, field: str, count: int, dice: SeededRandom
+    items: list[Item], order: Order, field: str, count: int, rng: SeededRandom
 ) -> list[list[Item]]:
-    trials = (dice.shuffled(items) if order.shuffle else items) * order.repeat
+    trials = (rng.shuffled(items) if order.shuffle else items) * order.repeat
     spans = list(pairwise(len(trials) * number // count for number in range(count + 1)))
     blocks = [trials[start:stop] for start, stop in spans]
     if not order.shuffle:
         return blocks
     if order.max_in_a_row is None:
-        return [dice.shuffled(block) for block in blocks]
-    # Where tiny blocks cannot each be spaced, the limit counts for more than their balance.
-    spaced = _spaced(blocks, field, order.max_in_a_row, dice)
-    spaced = spaced or _spaced([trials], field, order.max_in_a_row, dice)
+        return [rng.shuffled(block) for block in blocks]
+    # If small blocks cannot each keep the limit, give up their balance and keep the limit.
+    spaced = _spaced(blocks, field, order.max_in_a_row, rng)
+    spaced = spaced or _spaced([trials], field, order.max_in_a_row, rng)
     return [spaced[start:stop] for start, stop in spans]
 
 
-def _spaced(blocks: list[list[Item]], field: str, limit: int, dice: SeededRandom) -> list[Item]:
-    """The blocks' trials, each drawn at random from those that leave the rest possible."""
+def _spaced(blocks: list[list[Item]], field: str, limit: int, rng: SeededRandom) -> list[Item]:
+    """The blocks' trials, in a random order with at most ``limit`` of one label in a row."""
     result: list[Item] = []
     last, streak = "", 0
     for block in blocks:
@@ -106,12 +106,12 @@ def _spaced(blocks: list[list[Item]], field: str, limit: int, dice: SeededRandom
             return []
         most = max(counts.values())
         while left:
-            index = dice.below(len(left))
+            index = rng.below(len(left))
             label = left[index][field]
             longer = streak + 1 if label == last else 1
             counts[label] -= 1
-            roomy = longer <= limit and len(left) > 2 * most + 1
-            if roomy or can_space(counts, limit, label, longer):
+            safe = longer <= limit and len(left) > 2 * most + 1
+            if safe or can_space(counts, limit, label, longer):
                 left[index], left[-1] = left[-1], left[index]
                 result.append(left.pop())
                 last, streak = label, longer
@@ -121,23 +121,25 @@ def _spaced(blocks: list[list[Item]], field: str, limit: int, dice: SeededRandom
 
 
 def _one_item_a_block(
-    items: list[Item], order: Order, sizes: tuple[int, int], count: int, dice: SeededRandom
+    items: list[Item], order: Order, sizes: tuple[int, int], count: int, rng: SeededRandom
 ) -> list[list[Item]]:
     turns: list[int] = []
     while len(turns) < count:
-        one_round = dice.shuffled(range(len(items))) if order.shuffle else [*range(len(items))]
+        one_round = rng.shuffled(range(len(items))) if order.shuffle else [*range(len(items))]
         turns += one_round[::-1] if one_round[:1] == turns[-1:] else one_round
     del turns[count:]
-    shares = {i: _shares(order.repeat, n, sizes, dice) for i, n in sorted(Counter(turns).items())}
-    return [[items[index]] * shares[index].pop() for index in turns]
+    lengths = {
+        i: _block_sizes(order.repeat, n, sizes, rng) for i, n in sorted(Counter(turns).items())
+    }
+    return [[items[index]] * lengths[index].pop() for index in turns]
 
 
-def _shares(total: int, parts: int, sizes: tuple[int, int], dice: SeededRandom) -> list[int]:
+def _block_sizes(total: int, parts: int, sizes: tuple[int, int], rng: SeededRandom) -> list[int]:
     """``parts`` numbers within ``sizes`` that add up to ``total``."""
-    shares = []
+    lengths = []
     for after in reversed(range(parts)):
         low = max(sizes[0], total - after * sizes[1])
         high = min(sizes[1], total - after * sizes[0])
-        shares.append(low + dice.below(high - low + 1))
-        total -= shares[-1]
-    return dice.shuffled(shares)
+        lengths.append(low + rng.below(high - low + 1))
+        total -= lengths[-1]
+    return rng.shuffled(lengths)

@@ -32,7 +32,7 @@ class Phase:
     condition: str = ""
     item: Mapping[str, str] = field(default_factory=dict)
     repetition: int | None = None
-    """Which one this is, of a phase that repeats."""
+    """The number of this repetition, from 1, or None if the phase does not repeat."""
     play: Sound | None = None
     until: tuple[str, ...] = ()
     listen: tuple[str, ...] = ()
@@ -83,10 +83,25 @@ class _Position:
 def make_plan(
     protocol: Protocol, seed: int = 0, *, subject: str = "", runs: Collection[int] = ()
 ) -> Plan:
-    """The plan for this seed. The same arguments always give the same plan.
+    """List every phase of a session. The same arguments always give the same plan.
 
-    ``subject`` chooses the counterbalanced order. ``runs`` keeps only those runs, with the
-    numbers and the order that they have in the whole plan.
+    Parameters
+    ----------
+    protocol : Protocol
+        ``load_protocol(...).protocol``.
+    seed : int
+        Orders the trials and draws the jittered durations.
+    subject : str
+        The participant's code. Its last number chooses the counterbalanced order.
+    runs : collection of int
+        Keep only these runs, counted from 1. They keep the numbers and the order that they
+        have in the whole plan. By default, all.
+
+    Returns
+    -------
+    Plan
+        ``phases`` lists the phases in order, ``trials`` groups them by trial number, and
+        ``duration`` is in seconds.
     """
     arranged = arrange(protocol, seed, subject)
     if unknown := [run for run in runs if not 1 <= run <= len(arranged)]:
@@ -95,7 +110,7 @@ def make_plan(
     counters = {"run": "1", "block": "1", "trial": "1", "runs": str(len(arranged))}
     counters["blocks"] = str(len(protocol.order.blocks))
     counters["trials"] = str(len(protocol.items) * protocol.order.repeat)
-    dice, label_field = SeededRandom(seed, "durations"), protocol.label_field
+    rng, label_field = SeededRandom(seed, "durations"), protocol.label_field
     phases: list[Phase] = []
     for at in _walk(protocol, arranged, Block(practice_items(protocol, seed))):
         # Outside their run, block or trial, counters keep their last value.
@@ -105,7 +120,7 @@ def make_plan(
         for spec in getattr(protocol, "trial" if at.section == PRACTICE else at.section):
             phase = _phase(spec, at, values, label_field)
             for repetition in range(1, spec.repeat + 1) if spec.repeat > 1 else [None]:
-                step, seconds = len(phases) + 1, spec.length and _draw(spec.length, dice)
+                step, seconds = len(phases) + 1, spec.length and _draw(spec.length, rng)
                 phases.append(replace(phase, step=step, duration=seconds, repetition=repetition))
     kept = [p for p in phases if p.run is None or p.run in chosen]
     kept = [p for p in kept if p.section != "between_runs" or p.run != max(chosen)]
@@ -137,11 +152,11 @@ def _walk(protocol: Protocol, runs: list[Run], practice: Block) -> Iterator[_Pos
     yield _Position("end")
 
 
-def _draw(length: Length, dice: SeededRandom) -> float:
+def _draw(length: Length, rng: SeededRandom) -> float:
     if length.between:
         low, high = length.choices
-        return min(max(round(dice.uniform(low, high), 3), low), high)
-    return length.choices[0] if len(length.choices) == 1 else dice.choice(length.choices)
+        return min(max(round(rng.uniform(low, high), 3), low), high)
+    return length.choices[0] if len(length.choices) == 1 else rng.choice(length.choices)
 
 
 def _phase(spec: PhaseSpec, at: _Position, values: Mapping[str, str], label_field: str) -> Phase:
@@ -151,7 +166,7 @@ def _phase(spec: PhaseSpec, at: _Position, values: Mapping[str, str], label_fiel
     in_trial = at.section in ("trial", PRACTICE)
     return Phase(
         step=0,
-        # Under another name, practice is never taken for a trial, by us or by anyone's script.
+        # Practice phases get another name, so that no analysis script takes them for trials.
         name=f"{PRACTICE}-{spec.phase}" if at.section == PRACTICE else spec.phase,
         duration=None,
         show=tuple({key: fill(text, values) for key, text in layer.items()} for layer in spec.show),

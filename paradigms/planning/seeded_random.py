@@ -10,7 +10,7 @@ T = TypeVar("T")
 class SeededRandom:
     """Draws built on ``random()`` alone, the one method whose sequence Python guarantees.
 
-    Each purpose has its own dice, so that changing one part of a protocol leaves the others'
+    Each purpose has its own generator, so that changing one part of a protocol leaves the others'
     draws as they were.
     """
 

@@ -39,7 +39,7 @@ class Playlist:
         if present.trial and (present.run, present.block) == (phases[0].run, phases[0].block):
             self._insert(self._rest_of_trial(present), list(phases))
             return
-        # In another block, the participant has to be told what to do, and told again after.
+        # For a trial of another block, show that block's instructions, then this block's again.
         at = self._rest_of_trial(present)
         following = self._phases[at] if at < len(self._phases) else None
         back = self._lead_in(following) if following and following.trial else []
@@ -63,6 +63,6 @@ class Playlist:
             self._phases.insert(index, phase)
 
 
-def is_data(phase: Phase) -> bool:
+def can_give_epochs(phase: Phase) -> bool:
     """Whether epochs may come from a phase, so that it must not run during a pause."""
     return phase.trial is not None or (bool(phase.label) and phase.section != PRACTICE)

@@ -12,7 +12,7 @@ from ..schema.keys import ESCAPE
 from ..sound import Speaker
 from .clocks import Clock
 from .marker_sender import MarkerSender, phase_event, phase_marker
-from .playlist import Playlist, is_data
+from .playlist import Playlist, can_give_epochs
 from .supervisor import Supervisor
 from .triggers import Triggers
 
@@ -26,7 +26,7 @@ SETTLE = 1.0
 
 @dataclass(frozen=True)
 class Outputs:
-    """What reaches the participant and the amplifier."""
+    """The display, the sound device and the trigger port."""
 
     display: Display
     speaker: Speaker = field(default_factory=Speaker)
@@ -48,7 +48,7 @@ class Outcome:
 
 
 @dataclass
-class _Showing:
+class _ActivePhase:
     phase: Phase
     scenes: list[Scene]
     onset: float
@@ -88,7 +88,7 @@ class Runner:
         self._supervisor = supervisor or Supervisor()
         self._trials_done: set[int] = set()
         self._prepared: tuple[Phase, list[Scene]] | None = None
-        self._cued: tuple[Phase, float] | None = None
+        self._scheduled: tuple[Phase, float] | None = None
 
     def play(self, from_step: int = 1) -> Outcome:
         """Play to the end, or until Escape or the supervisor stops it."""
@@ -109,11 +109,11 @@ class Runner:
     def _play(self, phase: Phase, due: float | None) -> float | None:
         """Returns when the next phase is due, or None for as soon as possible."""
         try:
-            self._heed(phase)
-            showing = self._begin(phase, due)
+            self._poll_supervisor(phase)
+            active = self._begin(phase, due)
             if upcoming := self._playlist.upcoming:
                 self._prepare(upcoming)
-            due = self._hold(showing)
+            due = self._wait_for_end(active)
         except _PauseError as reason:
             self._playlist.start_over(phase)
             return self._pause(phase, str(reason))
@@ -132,18 +132,18 @@ class Runner:
         if due is not None:
             # With vsync the flip itself waits for the refresh nearest to the deadline.
             vsync = self._display.vsync
-            self._clock.wait_until(due - self._display.frame * vsync, exactly=not vsync)
+            self._clock.wait_until(due - self._display.frame if vsync else due, exactly=not vsync)
         return self._display.flip()
 
-    def _begin(self, phase: Phase, due: float | None) -> _Showing:
+    def _begin(self, phase: Phase, due: float | None) -> _ActivePhase:
         """Show a phase's first frame and mark it."""
         scenes = self._prepare(phase)
         self._display.draw(scenes, Moment(phase, upcoming=self._playlist.upcoming))
-        if phase.play and self._cued != (phase, due):
-            # The picture waits for the sound, which has the audio buffer to pass.
+        if phase.play and self._scheduled != (phase, due):
+            # Delay the picture by the audio buffer, so that it starts with the sound.
             due = max(due or -math.inf, self._clock.now() + self._speaker.lead)
-        self._cue(phase, due)
-        self._cued = None
+        self._schedule_sound(phase, due)
+        self._scheduled = None
         onset = self._flip_at(due)
         self._triggers.send(phase)
         delay = 0.0 if due is None else onset - due
@@ -156,66 +156,66 @@ class Runner:
         self._supervisor.phase_started(phase, onset)
         if due is None or delay > min(MAX_CATCH_UP, (phase.duration or math.inf) / 2):
             due = onset
-        return _Showing(phase, scenes, onset, due)
+        return _ActivePhase(phase, scenes, onset, due)
 
-    def _cue(self, phase: Phase | None, due: float | None) -> None:
-        """Have the speaker hold this phase's sound for this time, and no other that is to come."""
+    def _schedule_sound(self, phase: Phase | None, due: float | None) -> None:
+        """Schedule this phase's sound for ``due``, and cancel any other scheduled sound."""
         wanted = (phase, due) if phase and phase.play and due is not None else None
-        if wanted == self._cued:
+        if wanted == self._scheduled:
             return
-        if self._cued:
+        if self._scheduled:
             self._speaker.withdraw()
         if wanted and wanted[0].play:
             self._speaker.schedule(wanted[0].play, wanted[1])
-        self._cued = wanted
+        self._scheduled = wanted
 
-    def _hold(self, showing: _Showing) -> float | None:
-        display, clock, phase = self._display, self._clock, showing.phase
-        redraw = display.vsync or (display.animates and any(s.animated for s in showing.scenes))
+    def _wait_for_end(self, active: _ActivePhase) -> float | None:
+        display, clock, phase = self._display, self._clock, active.phase
+        redraw = display.vsync or (display.animates and any(s.animated for s in active.scenes))
         expected = clock.now()
         while True:
             now = clock.now()
             if (late := max(now - expected, self._speaker.delay())) > STALL:
                 self._markers.send(phase_event("late", phase, late=f"{late:.3f}"), now)
-            keys = [*display.keys(), *self._supervisor.keys(phase, now - showing.onset)]
+            keys = [*display.keys(), *self._supervisor.keys(phase, now - active.onset)]
             self._check_for_stop(keys)
-            self._heed(phase)
-            if any(self._answer(showing, key, now) for key in keys):
+            self._poll_supervisor(phase)
+            if any(self._answer(active, key, now) for key in keys):
                 return None
-            end, upcoming = showing.end, self._playlist.upcoming
+            end, upcoming = active.end, self._playlist.upcoming
             soon = now > end - self._speaker.lead - MAX_CATCH_UP
-            self._cue(upcoming if soon else None, end)
-            last_call = end - display.frame * (1.5 if redraw else 0.5)
-            if now >= last_call:
+            self._schedule_sound(upcoming if soon else None, end)
+            last_frame = end - display.frame * (1.5 if redraw else 0.5)
+            if now >= last_frame:
                 return end
             if redraw:
                 expected = now + display.frame
-                elapsed = expected - showing.start
-                display.draw(showing.scenes, Moment(phase, elapsed, showing.extended, upcoming))
+                elapsed = expected - active.start
+                display.draw(active.scenes, Moment(phase, elapsed, active.extended, upcoming))
                 if not display.vsync:
                     clock.wait_until(expected)
                 display.flip()
             else:
-                expected = min(now + display.key_poll, last_call)
+                expected = min(now + display.key_poll, last_frame)
                 clock.wait_until(expected)
 
-    def _answer(self, showing: _Showing, key: str, now: float) -> bool:
+    def _answer(self, active: _ActivePhase, key: str, now: float) -> bool:
         """Record a key that the phase listens for. True if it ends the phase."""
-        phase = showing.phase
-        if key in phase.extend and not showing.extended:
-            showing.extended = True
+        phase = active.phase
+        if key in phase.extend and not active.extended:
+            active.extended = True
             self._markers.send(phase_event("extend", phase, key=key), now)
-        elif key in phase.until or (key in phase.listen and not showing.answered):
-            showing.answered = True
+        elif key in phase.until or (key in phase.listen and not active.answered):
+            active.answered = True
             correct = int(key == phase.correct) if phase.correct else None
-            seconds = f"{now - showing.onset:.4f}"
+            seconds = f"{now - active.onset:.4f}"
             self._markers.send(phase_event("key", phase, key=key, rt=seconds, correct=correct), now)
         return key in phase.until
 
-    def _heed(self, phase: Phase) -> None:
-        """Do what the supervisor asks."""
+    def _poll_supervisor(self, phase: Phase) -> None:
+        """Send the supervisor's events, and pause or repeat a trial if it asks."""
         self._send_events()
-        if is_data(phase) and (reason := self._supervisor.reason_to_pause()):
+        if can_give_epochs(phase) and (reason := self._supervisor.reason_to_pause()):
             raise _PauseError(reason)
         if (trial := self._supervisor.trial_to_repeat()) in self._plan.trials:
             self._playlist.repeat(trial, phase)
@@ -227,12 +227,12 @@ class Runner:
 
     def _pause(self, phase: Phase, reason: str) -> float:
         """Wait until the supervisor lets the trials go on. Returns when they are due."""
-        clock, look = self._clock, self._plan.protocol.screen
+        clock, screen = self._clock, self._plan.protocol.screen
         self._speaker.stop()
-        self._cued = None
+        self._scheduled = None
         self._markers.send(phase_event("pause", phase, by=reason), clock.now())
         self._supervisor.pause_changed(True)
-        notice = [build_scene({"text": look.paused, "size": "0.05"})]
+        notice = [build_scene({"text": screen.paused, "size": "0.05"})]
         settle = SETTLE + self._plan.protocol.epoch_reach[0]
         due = clock.now() + settle
         while clock.now() < due - MAX_CATCH_UP:

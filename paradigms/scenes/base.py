@@ -11,18 +11,32 @@ from .stage import Placed, Stage
 
 @dataclass(frozen=True, slots=True)
 class Moment:
-    """The point in a session that a frame shows."""
+    """The point in a session that a frame shows.
+
+    Attributes
+    ----------
+    phase : Phase
+        The present row of the plan.
+    elapsed : float
+        Seconds since the phase began.
+    extended : bool
+        Whether a key has doubled the phase's duration.
+    upcoming : Phase or None
+        The phase that comes next.
+    """
 
     phase: Phase
     elapsed: float = 0.0
-    """Seconds since the phase began."""
     extended: bool = False
-    """Whether a key has made the phase last as long again."""
     upcoming: Phase | None = None
 
 
 class Scene(Settings):
-    """One entry of a phase's ``show``. Its fields are the keys of that entry."""
+    """The base class of one entry of a phase's ``show``.
+
+    A subclass declares the keys of that entry as typed fields, with the scene's name first,
+    and implements `draw`.
+    """
 
     @property
     def animated(self) -> bool:
@@ -42,4 +56,17 @@ class Scene(Settings):
 
     @abstractmethod
     def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
-        """The pictures of one frame, back to front."""
+        """Place the pictures of one frame. This may be called at every refresh.
+
+        Parameters
+        ----------
+        stage : Stage
+            The screen, which renders and caches the pictures.
+        moment : Moment
+            The phase, and the time within it.
+
+        Returns
+        -------
+        sequence of Placed
+            The pictures, back to front.
+        """

@@ -1,4 +1,4 @@
-"""The still scenes: blank, cross, text, image, arrow and rating."""
+"""The simple scenes: blank, cross, text, image, arrow, rating and the photodiode's patch."""
 
 import warnings
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from .stage import Placed, Stage
 
 Size = Annotated[float, Field(gt=0, le=2)]
 Offset = Annotated[float, Field(ge=-2, le=2)]
+PATCH_SIDE = 0.08
+PATCH_FLASH = 0.1
 
 
 class Blank(Scene):
@@ -71,7 +73,7 @@ class Arrow(Still):
         return canvas.image(("up", "right", "down", "left").index(self.arrow))
 
 
-class Words(Scene):
+class TextScene(Scene):
     """Centred text. Without a size, a cue is large and a paragraph is small."""
 
     text: Text
@@ -146,3 +148,22 @@ class Picture(Still):
                 f"'{self.image}' is not a picture that can be read. Save it as PNG or JPEG, "
                 "under 80 megapixels."
             ) from None
+
+
+class Patch(Scene):
+    """A patch for a light sensor: white at the start of the phase, then black."""
+
+    corner: str
+
+    @property
+    def animated(self) -> bool:
+        return True
+
+    def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
+        lit = moment.elapsed < min(PATCH_FLASH, (moment.phase.duration or 1) / 2)
+        color, side = "white" if lit else "black", 2 * stage.pixels(PATCH_SIDE / 2)
+        sprite = stage.sprite(("patch", color), lambda: Image.new("RGBA", (side, side), color))
+        x, y = ((pixels - side) / 2 / stage.size[1] for pixels in stage.size)
+        return [
+            Placed(sprite, -x if "left" in self.corner else x, y if "top" in self.corner else -y)
+        ]

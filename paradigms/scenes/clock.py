@@ -52,13 +52,13 @@ class AnalogueClock(Scene):
 
 
 def _dial(stage: Stage) -> Image.Image:
-    canvas, look = Canvas(2.3, 2.3, RADIUS * stage.size[1]), stage.screen
-    canvas.disc((0, 0), 1, look.color)
-    canvas.disc((0, 0), 0.975, look.background)
+    canvas, screen = Canvas(2.3, 2.3, RADIUS * stage.size[1]), stage.screen
+    canvas.disc((0, 0), 1, screen.color)
+    canvas.disc((0, 0), 0.975, screen.background)
     for hour in range(12):
         x, y = math.sin(hour * math.pi / 6), math.cos(hour * math.pi / 6)
         inner = 0.86 if hour % 3 else 0.78
-        canvas.line([(x * inner, y * inner), (x * 0.93, y * 0.93)], 0.02, look.color)
+        canvas.line([(x * inner, y * inner), (x * 0.93, y * 0.93)], 0.02, screen.color)
     canvas.polygon([(0, 1.01), (-0.09, 1.14), (0.09, 1.14)], "#f0a830")
     return canvas.image()
 

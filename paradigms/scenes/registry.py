@@ -8,16 +8,15 @@ from ..planning.plan import Phase
 from ..schema.phases import Layer
 from ..schema.protocol import Screen
 from .base import Scene
-from .basic import Arrow, Blank, Cross, Picture, Rating, Words
+from .basic import Arrow, Blank, Cross, Patch, Picture, Rating, TextScene
 from .clock import AnalogueClock
 from .maze import Maze
-from .photodiode import Patch
 
 ENTRY_POINTS = "unspoken.scenes"
 SCENES: dict[str, type[Scene]] = {
     "blank": Blank,
     "cross": Cross,
-    "text": Words,
+    "text": TextScene,
     "image": Picture,
     "arrow": Arrow,
     "rating": Rating,
@@ -66,7 +65,7 @@ def build_scene(layer: Layer) -> Scene:
     return scene_class(layer).model_validate(layer)
 
 
-def phase_scenes(phase: Phase, look: Screen) -> list[Scene]:
+def phase_scenes(phase: Phase, screen: Screen) -> list[Scene]:
     """All that is on the screen during a phase, back to front."""
-    patch = [Patch(corner=look.photodiode)] if look.photodiode else []
+    patch = [Patch(corner=screen.photodiode)] if screen.photodiode else []
     return [*map(build_scene, phase.show), *patch]

@@ -26,23 +26,41 @@ class Sprite:
 
 @dataclass(frozen=True, slots=True)
 class Placed:
-    """A sprite with its centre at (x, y), turned clockwise by ``angle`` degrees."""
+    """A sprite at a position on the screen.
+
+    Attributes
+    ----------
+    sprite : Sprite
+        From `Stage.sprite` or `Stage.text`.
+    x, y : float
+        The sprite's centre, in screen heights from the screen's centre, with y up.
+    angle : float or None
+        Degrees clockwise. Give 0, not None, for a sprite that will turn later.
+    """
 
     sprite: Sprite
     x: float = 0.0
     y: float = 0.0
     angle: float | None = None
-    """Give 0, not None, for a sprite that is about to turn."""
 
 
 class Stage:
-    """A screen's size and look, with the sprites that were drawn for it most recently."""
+    """A screen as scenes see it, with a cache of the sprites that were rendered for it.
+
+    Attributes
+    ----------
+    size : tuple of int
+        Width and height, in pixels.
+    screen : Screen
+        The protocol's colours and font.
+    folder : Path
+        Where the protocol's own files are.
+    """
 
     def __init__(self, size: tuple[int, int], screen: Screen, folder: Path) -> None:
         self.size = size
         self.screen = screen
         self.folder = folder
-        """Where the protocol's own files are."""
         self._sprites: OrderedDict[object, Sprite] = OrderedDict()
         self._pixels = 0
 

@@ -23,6 +23,8 @@ class Mistake:
 
     location: Location
     message: str
+    code: str = ""
+    """The kind of mistake, where other code needs to recognise it."""
 
 
 @dataclass

@@ -201,6 +201,6 @@ class Protocol(Settings):
             if not rule.every:
                 early, late = rule.onset.within if rule.onset else (0.0, 0.0)
                 start = min(rule.start, *self.preprocessing.baseline or [rule.start])
-                before.append(CAUSAL_REACH * self.preprocessing.causal - start - early)
+                before.append((CAUSAL_REACH if self.preprocessing.causal else 0) - start - early)
                 after.append(rule.stop + late - shortest[self.epoch_phase(name)])
         return max(before), max(after)

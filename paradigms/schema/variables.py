@@ -40,7 +40,7 @@ def possible_values(protocol: Protocol, section: str) -> Iterator[dict[str, str]
             yield shared | item
 
 
-def variants(text: str, protocol: Protocol, section: str) -> list[str]:
+def possible_texts(text: str, protocol: Protocol, section: str) -> list[str]:
     """What a text can become in a section. An unknown variable gives nothing."""
     if not (names := set(names_in(text))):
         return [fill(text, {})]

@@ -38,14 +38,14 @@ THEMES = (
 
 def water(theme: Theme, unit: int, screen: tuple[int, int]) -> Image.Image:
     """Water with lily pads, one period larger than the screen so that it can scroll."""
-    canvas, dice = Canvas(WATER_PERIOD, WATER_PERIOD, unit), SeededRandom(0, theme.water)
+    canvas, rng = Canvas(WATER_PERIOD, WATER_PERIOD, unit), SeededRandom(0, theme.water)
     canvas.box((0, 0), WATER_PERIOD + 1, WATER_PERIOD + 1, theme.water)
-    spots = dice.shuffled([(x - 2.5, y - 2.5) for x in range(6) for y in range(6)])
+    spots = rng.shuffled([(x - 2.5, y - 2.5) for x in range(6) for y in range(6)])
     for x, y in spots[:12]:
         wave = [(x + step / 20, y + 0.035 * math.sin(step)) for step in range(-6, 7)]
         canvas.line(wave, 0.035, theme.ripple)
     for number, (x, y) in enumerate(spots[12:17]):
-        radius, turn = dice.uniform(0.18, 0.3), dice.uniform(0, math.tau)
+        radius, turn = rng.uniform(0.18, 0.3), rng.uniform(0, math.tau)
         canvas.disc((x, y), radius, theme.leaf)
         notch = [(x + 0.34 * math.cos(a), y + 0.34 * math.sin(a)) for a in (turn, turn + 0.6)]
         canvas.polygon([(x, y), *notch], theme.water)

@@ -48,7 +48,7 @@ class Maze(Scene):
         view = _View(stage, leg.cell(distance))
         placed = [view.water(theme), *view.route(legs, place + (distance >= 1), theme)]
         for number, other in enumerate(legs):
-            progress = distance if number == place else other.length * (number < place)
+            progress = distance if number == place else other.length if number < place else 0
             placed += view.obstacle(other, progress, done if number == place else number < place)
         placed += view.put(legs[-1].stop, art.flag, view.unit)
         before = legs[place - 1] if place else None
@@ -68,7 +68,7 @@ class Maze(Scene):
         robot = view.sprite(art.robot, view.unit, _TURNS[heading], command in ("PICK", "PUSH"))
         if command not in COMMANDS:
             return Placed(robot, angle=14 * math.sin(2 * math.tau * share))
-        lurch = 0.3 * CELL * math.sin(math.pi * share) * (command != "PICK")
+        lurch = 0 if command == "PICK" else 0.3 * CELL * math.sin(math.pi * share)
         return Placed(robot, heading[0] * lurch, heading[1] * lurch)
 
 
@@ -107,7 +107,7 @@ class _View:
     def route(self, legs: Sequence[Leg], passed: int, theme: art.Theme) -> Iterator[Placed]:
         """From the goal backwards, so that each stop covers the end of the next walkway.
 
-        The arrows that are passed go, so that only one thing beside the robot asks for a word.
+        Passed arrows are removed, so that only the next command is visible beside the robot.
         """
 
         def piece(at: tuple[float, float], kind: str, heading: Cell) -> list[Placed]:

@@ -11,7 +11,7 @@ def loaded(folder, old, new):
     return load_protocol(write_protocol(folder, SHORT.replace(old, new, 1))).protocol
 
 
-def test_a1_words_stay_as_typed(tmp_path):
+def test_words_stay_as_typed(tmp_path):
     protocol = loaded(tmp_path, "[sí, no]", "[yes, no, on, off, null, 010, 1e3]")
     assert [item["word"] for item in protocol.items] == "yes no on off null 010 1e3".split()
 
@@ -19,12 +19,12 @@ def test_a1_words_stay_as_typed(tmp_path):
 @pytest.mark.parametrize(
     ("typed", "seconds"), [("1:30", 90), ("1e-3", 0.001), ("1,5 s", 1.5), ("250ms", 0.25)]
 )
-def test_a2_durations_mean_what_was_meant(tmp_path, typed, seconds):
+def test_durations_mean_what_was_meant(tmp_path, typed, seconds):
     assert make_plan(loaded(tmp_path, "0.3 s", typed)).phases[0].duration == seconds
 
 
 @pytest.mark.parametrize("typed", [".nan", "-2", "0", "3 parsecs", "1e999", "1,500 ms"])
-def test_a2_other_durations_are_errors_with_their_line(tmp_path, typed):
+def test_other_durations_are_errors_with_their_line(tmp_path, typed):
     with pytest.raises(ProtocolError, match=r"study\.yaml:5: "):
         loaded(tmp_path, "0.3 s", typed)
 
@@ -42,21 +42,21 @@ def test_a2_other_durations_are_errors_with_their_line(tmp_path, typed):
         ("name: short", "name: short\nversion: 99", r":2: .*Upgrade"),
     ],
 )
-def test_a3_a_slip_gets_its_line_and_its_fix(tmp_path, old, new, message):
+def test_a_slip_gets_its_line_and_its_fix(tmp_path, old, new, message):
     with pytest.raises(ProtocolError, match=message) as caught:
         loaded(tmp_path, old, new)
     assert len(str(caught.value).splitlines()) == 1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_a4_any_encoding_gives_the_same_plan(tmp_path, encoding):
+def test_any_encoding_gives_the_same_plan(tmp_path, encoding):
     (tmp_path / "saved.yaml").write_bytes(SHORT.replace("\n", "\r\n").encode(encoding))
     clean = unspoken("plan", write_protocol(tmp_path)).out
     assert unspoken("plan", tmp_path / "saved.yaml").out == clean
 
 
 @pytest.mark.parametrize("word", ["вода".encode("cp1251"), "sí".encode() + b"\xe9"])
-def test_a4_another_code_page_is_refused_instead_of_guessed(tmp_path, word):
+def test_another_code_page_is_refused_instead_of_guessed(tmp_path, word):
     (tmp_path / "a.yaml").write_bytes(SHORT.encode().replace("sí".encode(), word))
     with pytest.raises(ProtocolError, match=r":2: .*Save the file as UTF-8"):
         load_protocol(tmp_path / "a.yaml")

@@ -11,6 +11,7 @@ from unspoken.paradigms.presentation.marker_sender import phase_marker
 from unspoken.paradigms.schema.protocol import Protocol
 
 from support.cli import unspoken
+from support.protocols import SHORT, write_protocol
 
 seeds = st.integers(0, 2**32 - 1)
 words = st.text(min_size=1, max_size=8).map(str.strip).filter(bool)
@@ -64,3 +65,10 @@ def test_plan_prints_a_row_per_phase():
     imagined = Counter((row["label"], row["class"]) for row in rows if row["phase"] == "imagine")
     classes = {"sí": "adverb", "no": "adverb", "agua": "noun", "comida": "noun"}
     assert imagined == dict.fromkeys(classes.items(), 40)
+
+
+def test_plan_escapes_formulas_and_keeps_numbers(tmp_path):
+    path = write_protocol(tmp_path, SHORT.replace("[sí, no]", "[-A1, +cmd, =B2, -1]"))
+    rows = list(csv.DictReader(io.StringIO(unspoken("plan", path).out), delimiter="\t"))
+    for column in ("label", "word"):
+        assert {row[column] for row in rows} == {"'-A1", "'+cmd", "'=B2", "-1"}

@@ -106,7 +106,7 @@ def test_the_next_command_can_be_read_off_the_screen(tmp_path):
     for number in range(1, 51):
         decide, *_, act = plan.trials[number]
         frame = stills.frame(Moment(decide))
-        sights = {word: seen(frame, *way) for word, way in MOVES.items()}
+        sights = {word: seen(frame, *move) for word, move in MOVES.items()}
         ((direction, (thing,)),) = [(word, found) for word, found in sights.items() if found]
         assert (direction if thing == "arrow" else thing) == decide.label
         if decide.place < 24:

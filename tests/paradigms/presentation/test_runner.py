@@ -26,7 +26,7 @@ trial:
 
 
 @pytest.mark.parametrize("refresh", [60, 144, 59.94, None])
-def test_p2_durations_are_seconds_at_any_refresh_rate(tmp_path, refresh):
+def test_durations_are_seconds_at_any_refresh_rate(tmp_path, refresh):
     plan = plan_of(tmp_path, SHORT.replace("repeat: 2", "repeat: 50"))
     outcome, heard = play(plan, ScriptedDisplay(refresh=refresh))
     onsets = np.array([time for time, _ in phases(heard)])
@@ -37,7 +37,7 @@ def test_p2_durations_are_seconds_at_any_refresh_rate(tmp_path, refresh):
 
 
 @pytest.mark.parametrize("refresh", [60, 144, None])
-def test_p2_the_real_rate_is_measured(tmp_path, refresh):
+def test_the_real_rate_is_measured(tmp_path, refresh):
     class TickingClock(VirtualClock):
         def now(self):
             self.wait_until(super().now() + 1e-4)
@@ -53,14 +53,14 @@ def test_p2_the_real_rate_is_measured(tmp_path, refresh):
 
 
 @pytest.mark.parametrize("stall_at", [500.45, 500.25])
-def test_p3_a_stall_flags_its_trial_and_leaves_no_drift(tmp_path, stall_at):
+def test_a_stall_flags_its_trial_and_leaves_no_drift(tmp_path, stall_at):
     plan = plan_of(tmp_path, SHORT.replace("repeat: 2", "repeat: 500"))
     _, heard = play(plan, ScriptedDisplay(stalls=[(stall_at, 0.1)]))
     assert {marker.number("trial") for _, marker in heard if "late" in marker.fields} == {501}
     assert heard[-1][0] == pytest.approx(1000, abs=1e-6)
 
 
-def test_p3_memory_is_flat_over_a_thousand_trials(tmp_path):
+def test_memory_is_flat_over_a_thousand_trials(tmp_path):
     text = "name: a\nitems: [a]\norder: {repeat: 1000}\n"
     plan = plan_of(tmp_path, text + "trial: {phase: cue, show: {text: $trial}, for: 10 ms}")
     clock, used = VirtualClock(), {}
@@ -81,7 +81,7 @@ def test_p3_memory_is_flat_over_a_thousand_trials(tmp_path):
     assert used[1000][0] - used[500][0] < 150_000
 
 
-def test_p5_an_early_key_is_ignored_and_an_answer_has_its_reaction_time(tmp_path):
+def test_an_early_key_is_ignored_and_an_answer_has_its_reaction_time(tmp_path):
     presses = [(0.9, "j"), (0.999, "j"), (1.2, "x"), (1.5, "f"), (1.7, "j"), (1.9, "f")]
     _, heard = play(plan_of(tmp_path, ANSWERS), ScriptedDisplay(presses))
     first, second = (fields for _, fields in events(heard, "key"))
@@ -96,7 +96,7 @@ def test_an_unanswered_phase_times_out(tmp_path):
 
 
 @pytest.mark.parametrize(("time", "shown"), [(0.5, 1), (3, 2), (6.5, 3)])
-def test_p5_escape_stops_any_phase(tmp_path, time, shown):
+def test_escape_stops_any_phase(tmp_path, time, shown):
     outcome, heard = play(plan_of(tmp_path, ANSWERS), ScriptedDisplay([(time, "escape")]))
     assert (outcome.stopped_by, len(phases(heard))) == ("escape", shown)
     assert events(heard, "abort")[0][0] == pytest.approx(time, abs=0.011)
@@ -127,7 +127,7 @@ class Operator(Supervisor):
 BLOCKS = SHORT.replace("repeat: 2", "repeat: 2, blocks: 2") + "before_block: {phase: go, for: 1 s}"
 
 
-def outline(heard):
+def trial_order(heard):
     starts = (m for _, m in heard if m.name in ("go", "fixation") or m.kind == "pause")
     return " ".join(m.kind or m.fields.get("trial", f"go{m.number('block')}") for m in starts)
 
@@ -144,7 +144,7 @@ def outline(heard):
 def test_pauses_and_repeats_replay_whole_trials(tmp_path, options, expected):
     display = ScriptedDisplay()
     outcome, heard = play(plan_of(tmp_path, BLOCKS), display, Operator(display, **options))
-    assert outline(heard) == expected
+    assert trial_order(heard) == expected
     assert outcome.trials_done == 4
     if "pause" in options:
         assert not [time for time, _ in phases(heard) if options["pause"][0] < time < 10]
@@ -152,7 +152,7 @@ def test_pauses_and_repeats_replay_whole_trials(tmp_path, options, expected):
 
 def test_a_resumed_plan_starts_with_the_whole_interrupted_trial(tmp_path):
     plan = plan_of(tmp_path, BLOCKS)
-    assert outline(play(plan, from_step=plan.trials[4][1].step)[1]) == "go2 4"
+    assert trial_order(play(plan, from_step=plan.trials[4][1].step)[1]) == "go2 4"
 
 
 def test_sounds_are_scheduled_ahead_for_the_onset_that_their_marker_bears(tmp_path):

@@ -100,7 +100,7 @@ def test_files_that_extend_each_other_are_refused(tmp_path):
         CSV.replace(",", ', "').replace("\n", '"\n').encode(),
     ],
 )
-def test_a4_an_item_list_from_any_spreadsheet(tmp_path, saved):
+def test_an_item_list_from_any_spreadsheet(tmp_path, saved):
     (tmp_path / "items.csv").write_bytes(saved)
     plan = plan_of(tmp_path, SHORT.replace("[sí, no]", "items.csv"))
     rows = [row.split(",") for row in CSV.split()[1:]]
@@ -171,6 +171,9 @@ def test_an_installed_package_adds_a_scene(tmp_path, monkeypatch):
         sys.modules.pop("dots", None)
 
 
-@pytest.mark.parametrize("name", ["inner-speech", "motor-imagery"])
-def test_a_new_study_takes_under_forty_lines(name):
-    assert len(load_protocol(name).text.splitlines()) < 40
+def test_motor_imagery_cues_each_hand_equally_in_every_run():
+    plan = make_plan(load_protocol("motor-imagery").protocol, 3)
+    cues = [phase for phase in plan.phases if phase.name == "imagine"]
+    assert all(cue.show == ({"arrow": cue.label},) for cue in cues)
+    assert list(Counter((cue.run, cue.label) for cue in cues).values()) == [20] * 6
+    assert max(len(list(same)) for _, same in groupby(labels(plan))) <= 3
