@@ -60,4 +60,4 @@ class SessionPath:
     def file(self, number: int, part: int = 1) -> Path:
         """The session's ``number``-th recording, from 1. A resumed one has further parts."""
         name = f"sub-{self.subject}_ses-{self.session}_task-{self.task}_run-{number:02d}"
-        return self.folder / f"{name}{f'_part-{part}' * (part > 1)}_eeg.xdf"
+        return self.folder / f"{name}{f'_part-{part}' if part > 1 else ''}_eeg.xdf"

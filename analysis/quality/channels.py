@@ -1,4 +1,4 @@
-"""Whether electrodes are sound and muscles are at rest. Pure functions, in any unit.
+"""Whether electrodes are sound. Pure functions, in any unit.
 
 Arrays have the shape (samples, channels).
 """
@@ -16,9 +16,6 @@ MAINS_LIMIT = 1.5
 FLAT_BELOW = 0.01
 """The share of the typical channel's amplitude below which a channel is flat."""
 RAILED_SHARE = 0.1
-EMG_FACTOR = 4.0
-"""How many times its resting level a muscle must reach to count as active."""
-_EMG_WINDOW = 0.1
 
 
 @dataclass(frozen=True)
@@ -64,37 +61,23 @@ def channel_quality(values: NDArray, rate: float) -> list[ChannelQuality]:
     ]
 
 
+def spectrum(values: NDArray, rate: float) -> tuple[NDArray, NDArray]:
+    """Welch's estimate from pieces of a second: hertz, and power per hertz of each channel."""
+    size = min(len(values), max(16, round(rate)))
+    starts = range(0, len(values) - size + 1, size // 2)
+    pieces = np.array([values[start : start + size].T for start in starts], np.float64)
+    ramp, taper = np.linspace(-1, 1, size), np.hanning(size)
+    pieces -= pieces.mean(axis=-1, keepdims=True)
+    pieces -= (pieces @ ramp)[..., np.newaxis] * ramp / (ramp @ ramp)
+    power = (np.abs(np.fft.rfft(pieces * taper)) ** 2).mean(axis=0) * 2 / (rate * (taper @ taper))
+    return np.fft.rfftfreq(size, 1 / rate), power.T
+
+
 def _amplitude_and_hum(data: NDArray[np.float64], rate: float) -> tuple[NDArray, NDArray]:
-    count = len(data)
-    ramp, taper = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
-    data = data - data.mean(axis=0)
-    data -= np.outer(ramp, ramp @ data / (ramp @ ramp))
-    power = np.abs(np.fft.rfft(data * taper[:, np.newaxis], axis=0)) ** 2
-    power *= 2 / (count * (taper @ taper))
-    hertz = np.fft.rfftfreq(count, 1 / rate)
-    total = power[hertz >= 1].sum(axis=0)
-    width = max(1.0, 2 * rate / count)
-    line = np.max([power[abs(hertz - f) <= width].sum(axis=0) for f in MAINS_FREQUENCIES], axis=0)
+    hertz, power = spectrum(data, rate)
+    power *= hertz[1]
+    total = power[1:].sum(axis=0)
+    near = [abs(hertz - mains) <= 2 * hertz[1] for mains in MAINS_FREQUENCIES]
+    line = np.max([power[bins].sum(axis=0) for bins in near], axis=0)
     rest = np.maximum(total - line, 1e-6 * total + np.finfo(float).tiny)
     return np.sqrt(total), np.sqrt(line / rest)
-
-
-def emg_envelope(values: NDArray, rate: float) -> NDArray[np.float64]:
-    """The muscles' amplitude in each tenth of a second, of shape (windows, channels).
-
-    It is taken of the steps between samples, which leaves out offsets and slow movement.
-    """
-    size = max(2, round(_EMG_WINDOW * rate))
-    steps = np.diff(np.asarray(values, np.float64), axis=0)
-    windows = steps[: len(steps) // size * size].reshape(-1, size, steps.shape[1])
-    return windows.std(axis=1) if len(windows) else np.empty((0, steps.shape[1]))
-
-
-def emg_resting_level(values: NDArray, rate: float) -> NDArray[np.float64]:
-    """Each channel's level at rest, from a stretch in which it rests a third of the time."""
-    return np.quantile(emg_envelope(values, rate), 0.25, axis=0)
-
-
-def emg_active(values: NDArray, rate: float, resting: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """For each channel, whether its muscle contracts at some time in ``values``."""
-    return emg_envelope(values, rate).max(axis=0, initial=0) > EMG_FACTOR * resting

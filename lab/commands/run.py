@@ -17,6 +17,7 @@ examples:
 import argparse
 from typing import TYPE_CHECKING
 
+from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import note, stop_request
@@ -71,6 +72,7 @@ def run(args: argparse.Namespace) -> None:
     if args.subject is None:
         raise LabError("Give the participant's code, as in --subject 01, or add --rehearse.")
     from ...recorder.bids_path import SessionPath
+    from ..session.ipc import report_refusal
     from ..session.run import run_session
     from ..session.settings import LabRecorderSettings, SessionSettings, StartCondition
 
@@ -91,7 +93,12 @@ def run(args: argparse.Namespace) -> None:
         external=LabRecorderSettings(args.remote) if args.external or args.remote else None,
     )
     with stop_request() as stop:
-        report(run_session(source, settings, stop))
+        try:
+            result = run_session(source, settings, stop)
+        except UnspokenError as error:
+            report_refusal(args.out, error.problem)
+            raise
+        report(result)
 
 
 def report(result: "SessionResult") -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...analysis.io.channels import ChannelInfo, amplitudes, standard_montage
 from ...analysis.io.units import scale_to_volts
-from ...analysis.quality.channels import channel_quality
+from ...analysis.quality.channels import channel_quality, spectrum
 from ...paradigms.schema.protocol import Stream
 from ...recorder import lsl
 from ...recorder.xdf import StreamHeader
@@ -49,7 +49,7 @@ class Cap:
         scaled, notes = scale_to_volts(channels, amplitudes([feed.latest(1.0)[1]]), None)
         self.to_microvolts = np.array([channel.scale * 1e6 for channel in scaled])
         self._note = " ".join(notes).partition(" If that is wrong")[0]
-        self.look: ElectrodeSnapshot | None = None
+        self.snapshot: ElectrodeSnapshot | None = None
         """None while no samples come."""
 
     def layout(self) -> dict[str, Any]:
@@ -60,34 +60,23 @@ class Cap:
         ]
         return {"name": self.name, "note": self._note, "channels": channels}
 
-    def look_again(self) -> None:
+    def update_snapshot(self) -> None:
         """Judge the electrodes as the checks before the first trial do."""
         rate = self.feed.rate
         times, values = self.feed.latest(QUALITY_WINDOW)
         if len(times) < max(_FEWEST_SAMPLES, rate) or times[-1] < lsl.local_clock() - _STALE:
-            self.look = None
+            self.snapshot = None
             return
         values = values[:, self.columns]
         judged = channel_quality(values, rate)
         sizes = np.array([quality.amplitude for quality in judged]) * self.to_microvolts
-        hertz, power = _spectrum(np.nan_to_num(values, posinf=0, neginf=0), rate)
+        hertz, power = spectrum(np.nan_to_num(values, posinf=0, neginf=0), rate)
+        shown = (hertz > 0) & (hertz <= TOP_FREQUENCY)
+        hertz, power = hertz[shown], power[shown]
         decibels = 10 * np.log10(np.maximum(power * self.to_microvolts**2, 1e-6))
-        self.look = ElectrodeSnapshot(
+        self.snapshot = ElectrodeSnapshot(
             [q.fault for q in judged], sizes.round(1).tolist(), hertz, decibels
         )
-
-
-def _spectrum(values: NDArray, rate: float) -> tuple[NDArray, NDArray]:
-    """Welch's estimate from pieces of a second, in the unit of the values squared per hertz."""
-    size = min(len(values), max(_FEWEST_SAMPLES, round(rate)))
-    starts = range(0, len(values) - size + 1, size // 2)
-    pieces = np.array([values[start : start + size].T for start in starts], np.float64)
-    taper = np.hanning(size)
-    waves = np.fft.rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)
-    hertz = np.fft.rfftfreq(size, 1 / rate)
-    shown = (hertz > 0) & (hertz <= TOP_FREQUENCY)
-    power = (np.abs(waves[..., shown]) ** 2).mean(axis=0) * 2 / (rate * (taper @ taper))
-    return hertz[shown], power.T
 
 
 @cache

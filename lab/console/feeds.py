@@ -26,7 +26,7 @@ _GUESSED_RATE, _FASTEST_UNDECLARED, _RATE_SPAN = 250.0, 2000, 2.0
 _MOST_MARKERS = 1000
 
 
-class Listener:
+class Feed:
     """Follows ``found`` on a thread of its own. Setting it moves on to a restarted source."""
 
     def __init__(self, found: ResolvedStream) -> None:
@@ -61,7 +61,7 @@ class Listener:
             source.close()
 
 
-class SignalFeed(Listener):
+class SignalFeed(Feed):
     """The last seconds of a signal, evenly spaced on this computer's clock."""
 
     def __init__(self, found: ResolvedStream) -> None:
@@ -117,20 +117,22 @@ class ReceivedMarker:
     marker: Marker
 
 
-class MarkerFeed(Listener):
+class MarkerFeed(Feed):
     """The session's latest markers."""
 
     def __init__(self, found: ResolvedStream) -> None:
-        self._heard, self._count = deque[ReceivedMarker](maxlen=_MOST_MARKERS), 0
+        self._received, self._count = deque[ReceivedMarker](maxlen=_MOST_MARKERS), 0
         super().__init__(found)
 
     def since(self, number: int) -> list[ReceivedMarker]:
         """Those after the one with this number."""
-        return [h for h in list(self._heard) if h.number > number] if self._count > number else []
+        return (
+            [h for h in list(self._received) if h.number > number] if self._count > number else []
+        )
 
     def _take(self, stamps: NDArray[np.float64], values: NDArray) -> None:
         for stamp, (raw, *_) in zip(stamps, values, strict=True):
             text = raw.decode(errors="replace") if isinstance(raw, bytes) else str(raw)
             if marker := Marker.parse(text):
-                self._heard.append(ReceivedMarker(self._count + 1, float(stamp), marker))
+                self._received.append(ReceivedMarker(self._count + 1, float(stamp), marker))
                 self._count += 1

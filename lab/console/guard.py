@@ -1,4 +1,4 @@
-"""Lets in only the page that this launch opened."""
+"""Checks the token, Host and Origin of each request to the console's server."""
 
 import hmac
 from concurrent.futures import ThreadPoolExecutor
@@ -33,7 +33,7 @@ class Console:
     study: StudyFolder
     protocols: Protocols
     presentation: Presentation
-    station: SessionClient
+    client: SessionClient
     reports: Reports
     painter: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))
     """Scenes share their fonts, so one thread draws them all."""
@@ -66,11 +66,11 @@ class AuthenticatedHandler(RequestHandler):
         request, port = self.request, self.console.port
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
         names = ("127.0.0.1", "localhost")
-        if host not in [f"{name}:{port}" for name in names] + [*names] * (port == 80):
+        if host not in [f"{name}:{port}" for name in names] and not (port == 80 and host in names):
             self.refuse(403, "The console answers only at the address that it printed.")
         acts = request.method != "GET" or "Upgrade" in request.headers
         if origin != f"http://{host}" and (origin is not None or acts):
-            self.refuse(403, "The console takes orders only from its own page.")
+            self.refuse(403, "The console takes commands only from its own page.")
         in_path = request.path[1:].partition("/")[0].encode(errors="replace")
         given = in_path or request.query_arguments.get("token", [b""])[-1]
         if not hmac.compare_digest(given, self.console.token.encode()):
@@ -88,5 +88,5 @@ class AuthenticatedHandler(RequestHandler):
 
     def write_error(self, status_code: int, **details: Any) -> None:
         self.set_header("Content-Type", "text/plain; charset=utf-8")
-        hint = " The console's terminal has the details." * (status_code == 500)
+        hint = " The console's terminal has the details." if status_code == 500 else ""
         self.finish(f"{self._reason}.{hint}")

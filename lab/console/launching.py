@@ -61,8 +61,8 @@ def new_session(
         str(protocols.load(form.protocol).path),
         f"--subject={code(form.subject, 'subject')}",
         f"--session={code(form.session, 'session')}",
-        *[f"--run={form.run}"] * bool(form.run),
-        *["--simulate"] * form.simulate,
+        *([f"--run={form.run}"] if form.run else []),
+        *(["--simulate"] if form.simulate else []),
         *_stream_options(form.streams, seen),
     ]
 
@@ -95,14 +95,14 @@ def output_options(form: Equipment, presentation: Presentation) -> list[str]:
         f"--display={presentation.display}",
         f"--screen={window.screen}",
         *(["--window={}x{}".format(*window.size)] if window.size else []),
-        *["--mute"] * presentation.mute,
-        *[f"--trigger-port={presentation.trigger_port}"] * bool(presentation.trigger_port),
-        *["--network"] * lsl.uses_network(),
+        *(["--mute"] if presentation.mute else []),
+        *([f"--trigger-port={presentation.trigger_port}"] if presentation.trigger_port else []),
+        *(["--network"] if lsl.uses_network() else []),
     ]
 
 
 def _stream_options(uids: Sequence[str], seen: Sequence[ResolvedStream]) -> list[str]:
-    """Each by its name if that is enough, because a name outlasts a restart of the amplifier."""
+    """Names each stream by its name if that is unique: a restart changes the ids, not the name."""
     headers, options = {found.header.uid: found.header for found in seen}, []
     for uid in uids:
         if not (header := headers.get(uid)):

@@ -1,4 +1,4 @@
-"""What the console sees and hears of one session, beyond the state that it publishes."""
+"""Reads a session's signals and markers from LSL, for the console's plots."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,10 +15,10 @@ from ..session.files import sessions_among
 from ..session.state import SessionState
 from .cap import Cap
 from .feeds import MarkerFeed, SignalFeed
-from .muscles import MuscleWatch
+from .muscles import EmgMonitor
 from .plan_tracker import PlanTracker
 
-_LOOK_EVERY = 1.0
+_SNAPSHOT_EVERY = 1.0
 
 
 class Monitor:
@@ -27,29 +27,29 @@ class Monitor:
     def __init__(self, state: SessionState) -> None:
         self.id = state.id
         self.caps: tuple[Cap, ...] = ()
-        self.looks = 0
+        self.snapshots = 0
         """Grows whenever the caps have been judged anew."""
         self.markers: MarkerFeed | None = None
-        self.script: PlanTracker | None = None
-        self.muscles = MuscleWatch()
+        self.tracker: PlanTracker | None = None
+        self.muscles = EmgMonitor()
         self.protocol: Protocol | None = None
         with suppress(ParadigmError, OSError):  # edited or moved since the session read it
             self.protocol = load_protocol(state.protocol_path).protocol
         self._feeds: dict[str, SignalFeed] = {}
         self._caps: dict[SignalFeed, Cap | None] = {}
-        self._look_due = 0.0
+        self._snapshot_due = 0.0
 
     def update(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
-        """Catch up with the session and with the streams on the wire."""
+        """Catch up with the session and with the streams on LSL."""
         now = lsl.local_clock()
         self._follow_signals(state, seen)
         self._follow_plan(state, seen)
-        self._fit_caps()
-        self.muscles.look(self.caps, self.script, now)
-        if now > self._look_due:
+        self._update_caps()
+        self.muscles.update(self.caps, self.tracker, now)
+        if now > self._snapshot_due:
             for cap in self.caps:
-                cap.look_again()
-            self._look_due, self.looks = now + _LOOK_EVERY, self.looks + 1
+                cap.update_snapshot()
+            self._snapshot_due, self.snapshots = now + _SNAPSHOT_EVERY, self.snapshots + 1
 
     def close(self, wait: float = 0.0) -> None:
         """Leave the streams."""
@@ -74,20 +74,20 @@ class Monitor:
         if not self.markers and (state.file or playing):
             own = [found for found in seen if found.header.source_id == state.marker_source_id]
             self.markers = MarkerFeed(own[0]) if own else None
-        if not self.script and playing:
+        if not self.tracker and playing:
             # A resumed session plays the protocol that was recorded, whatever the file says now.
             for parts in sessions_among([Path(state.file)] if state.file else []):
                 if parts[0].header.protocol != self.protocol:
                     self.protocol, self._caps = parts[0].header.protocol, {}
             with suppress(ParadigmError):
-                self.script = self.protocol and PlanTracker(self.protocol, state)
-        if script := self.script:
-            for heard in self.markers.since(script.heard) if self.markers else ():
-                script.hear(heard)
+                self.tracker = self.protocol and PlanTracker(self.protocol, state)
+        if tracker := self.tracker:
+            for received in self.markers.since(tracker.received) if self.markers else ():
+                tracker.add_marker(received)
             if state.showing:
-                script.begin(state.showing.step, state.showing.onset)
+                tracker.begin(state.showing.step, state.showing.onset)
 
-    def _fit_caps(self) -> None:
+    def _update_caps(self) -> None:
         declared = self.protocol.streams if self.protocol else ()
         self._caps = {feed: self._caps.get(feed) for feed in self._feeds.values()}
         for feed, cap in self._caps.items():

@@ -1,6 +1,6 @@
 """Notices muscles that are active while the participant should only imagine.
 
-It goes by the rule of the verdict, with the resting level of the last two minutes.
+It uses the rule of the verdict, with the resting level of the last two minutes.
 """
 
 import math
@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.quality.channels import emg_active, emg_resting_level
-from ..quality.covert import must_keep_still, still_until
+from ...analysis.quality.emg import emg_active, emg_resting_level, still_span
 from .cap import Cap
 from .feeds import KEEP
 from .plan_tracker import PlanTracker
@@ -23,7 +22,7 @@ _REST_WINDOW, _REST_WINDOWS = 2.0, 60
 _LATE_SAMPLES = 2.5
 
 
-class MuscleWatch:
+class EmgMonitor:
     """The EMG of one session."""
 
     def __init__(self) -> None:
@@ -39,9 +38,9 @@ class MuscleWatch:
         trial = self._latest[0]
         return {"trial": trial, "channels": self._active[trial], "trials": len(self._active)}
 
-    def look(self, caps: Sequence[Cap], script: PlanTracker | None, now: float) -> None:
+    def update(self, caps: Sequence[Cap], tracker: PlanTracker | None, now: float) -> None:
         """Look at the samples so far."""
-        spans = list(_covert_spans(script, now)) if script else []
+        spans = list(_covert_spans(tracker, now)) if tracker else []
         if rest_due := now > self._rest_due:
             self._rest_due = now + _REST_WINDOW
         self._levels = {cap: self._levels.get(cap, deque(maxlen=_REST_WINDOWS)) for cap in caps}
@@ -62,14 +61,13 @@ class MuscleWatch:
                     self._latest = trial, now
 
 
-def _covert_spans(script: PlanTracker, now: float) -> Iterator[tuple[int, float, float]]:
+def _covert_spans(tracker: PlanTracker, now: float) -> Iterator[tuple[int, float, float]]:
     """The trial, start and stop of each covert phase whose samples may still be arriving."""
-    for shown in script.shown:
+    for shown in tracker.shown:
         phase, start = shown.phase, shown.onset
-        if not phase.trial or not must_keep_still(script.protocol, phase.name, phase.condition):
-            continue
         end = shown.end or start + (phase.duration or math.inf) * (1 + shown.extended)
-        if (after := script.steps.get(phase.step + 1)) and after.trial == phase.trial:
-            end = still_until(start, end, after.condition)
-        if now < end + _LATE_SAMPLES:
-            yield phase.trial, start, end
+        after = tracker.steps.get(phase.step + 1)
+        following = after.condition if after and after.trial == phase.trial else None
+        span = still_span(tracker.protocol, phase.name, (start, end), (phase.condition, following))
+        if phase.trial and span and now < span[1] + _LATE_SAMPLES:
+            yield phase.trial, *span

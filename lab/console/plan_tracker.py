@@ -12,7 +12,7 @@ from ..session.state import SessionState
 from .feeds import ReceivedMarker
 
 SIZE = (640, 360)
-_BREAKS_OFF = ("pause", "abort", "end")
+_INTERRUPTIONS = ("pause", "abort", "end")
 
 
 @dataclass
@@ -35,23 +35,23 @@ class PlanTracker:
         self.takes_keys = any(p.until or p.listen or p.extend for p in plan.phases)
         self.shown: list[StartedPhase] = []
         """The last few, in order."""
-        self.heard = 0
+        self.received = 0
         """The number of the last marker that was taken in."""
         self._folder = Path(state.protocol_path).parent
         self._stills: Stills | None = None
 
-    def hear(self, heard: ReceivedMarker) -> None:
+    def add_marker(self, received: ReceivedMarker) -> None:
         """Take in the next marker."""
-        marker, self.heard = heard.marker, heard.number
+        marker, self.received = received.marker, received.number
         if marker.kind is None:
-            self.begin(marker.number("step") or 0, heard.at)
+            self.begin(marker.number("step") or 0, received.at)
         elif self.shown and marker.kind == "extend":
             self.shown[-1].extended = True
-        elif self.shown and marker.kind in _BREAKS_OFF and self.shown[-1].end is None:
-            self.shown[-1].end = heard.at
+        elif self.shown and marker.kind in _INTERRUPTIONS and self.shown[-1].end is None:
+            self.shown[-1].end = received.at
 
     def begin(self, step: int, onset: float) -> None:
-        """Note an onset, unless it is known. The state and the markers both tell of each."""
+        """Store an onset once. Each arrives twice: in the state and as a marker."""
         last = self.shown[-1] if self.shown else None
         if last and (onset < last.onset or (step == last.phase.step and onset < last.onset + 0.05)):
             return
@@ -71,7 +71,7 @@ class PlanTracker:
             upcoming = self.steps.get(last.phase.step + 1)
             moment = Moment(last.phase, max(0.0, now - last.onset), last.extended, upcoming)
         else:
-            notice = ({"text": look.paused, "size": "0.05"},) * paused
+            notice = ({"text": look.paused, "size": "0.05"},) if paused else ()
             moment = Moment(replace(next(iter(self.steps.values())), show=notice))
         self._stills = self._stills or Stills(look, self._folder, SIZE)
         picture = io.BytesIO()

@@ -65,6 +65,7 @@ class Protocols:
         files: dict[str, tuple[str, Path]] = {}
         for path in dict.fromkeys([*self._named, *filter(Path.is_file, own), *shipped]):
             key = shipped.get(path, path.name)
-            key += f" ({len(files) + 1})" * (key in files)
+            if key in files:
+                key += f" ({len(files) + 1})"
             files[key] = SHIPPED if path in shipped and path not in self._named else OWN, path
         return files

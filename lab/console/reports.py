@@ -17,7 +17,7 @@ _NICENESS = 5
 
 
 class Reports:
-    """Makes one at a time, and gives way to a session."""
+    """Makes one report at a time, at a lower priority than a session."""
 
     def __init__(self, study: StudyFolder) -> None:
         self._study = study
@@ -54,7 +54,7 @@ class Reports:
         threading.Thread(target=self._run, args=[page, steps], daemon=True).start()
 
     def close(self) -> None:
-        """End the work in hand. ``train`` goes on from there the next time."""
+        """End the running step. ``train`` goes on from there the next time."""
         if self._process:
             self._process.terminate()
 

@@ -10,17 +10,15 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ...analysis.errors import AnalysisError
-from ...paradigms.errors import ParadigmError
+from ...common.problems import UnspokenError
 from ...recorder import lsl
-from ...recorder.errors import RecorderError
 from ..authoring.storyboard import storyboard
 from ..errors import LabError
 from ..session.state import Command
 from . import launching
+from .fixes import console_text, search_hint
 from .guard import DOCUMENT_POLICY, AuthenticatedHandler, Console
 from .study import NotInStudyError
-from .wording import for_the_page
 
 PAGE = Path(__file__).with_name("page")
 PLOTTING = ("bokeh.min.js", "bokeh-api.min.js")
@@ -78,8 +76,10 @@ class ThreadedHandler(AuthenticatedHandler):
             self.refuse(
                 400, f"{' '.join(map(str, first['loc'][-1:]))}: {first['msg']}.".lstrip(": ")
             )
-        except (LabError, ParadigmError, RecorderError, AnalysisError, OSError) as error:
-            self.refuse(409, for_the_page(str(error)))
+        except UnspokenError as error:
+            self.refuse(409, console_text(error.problem))
+        except OSError as error:
+            self.refuse(409, str(error))
 
 
 class Storyboard(ThreadedHandler):
@@ -112,12 +112,12 @@ class ScreenHandler(ThreadedHandler):
     """What the participant sees now."""
 
     async def get(self) -> None:
-        monitor, state = self.console.station.monitor, self.console.station.state
-        if not (state and monitor and (script := monitor.script)):
+        monitor, state = self.console.client.monitor, self.console.client.state
+        if not (state and monitor and (tracker := monitor.tracker)):
             self.set_status(204)
             return
         picture = await self.work(
-            lambda: script.picture(lsl.local_clock(), paused=state.stage == "paused"),
+            lambda: tracker.picture(lsl.local_clock(), paused=state.stage == "paused"),
             self.console.painter,
         )
         self.set_header("Content-Type", "image/jpeg")
@@ -152,7 +152,7 @@ class _Who(BaseModel):
     session: str
 
 
-class _Order(BaseModel):
+class _CommandForm(BaseModel):
     session: str
     command: Command
 
@@ -164,7 +164,7 @@ def _choices(console: Console, _: _Nothing) -> dict[str, Any]:
         "subjects": console.study.subjects(),
         "offscreen": presentation.display == "offscreen",
         "screen": "window" if presentation.window.size else presentation.window.screen,
-        "hint": for_the_page(lsl.search_hint()),
+        "hint": search_hint(),
     }
 
 
@@ -174,7 +174,7 @@ def _history(console: Console, who: _Who) -> dict[str, Any]:
     session = who.session.strip() and launching.code(who.session, "session")
     sessions = study.sessions_of(subject) if subject else study.recent_sessions()
     # Judging a file that still grows would only take time from the session.
-    done = [] if console.station.running else [study.summary(parts) for parts in sessions]
+    done = [] if console.client.running else [study.summary(parts) for parts in sessions]
     return {"subject": subject, "session": session, "sessions": done}
 
 
@@ -184,14 +184,14 @@ def _recording(console: Console, recording: _Named) -> dict[str, Any]:
 
 
 def _start(console: Console, form: launching.NewSession) -> None:
-    what = launching.new_session(form, console.protocols, console.station.seen)
-    console.station.launch([*what, *launching.output_options(form, console.presentation)])
+    what = launching.new_session(form, console.protocols, console.client.seen)
+    console.client.launch([*what, *launching.output_options(form, console.presentation)])
 
 
 def _resume(console: Console, form: launching.Resumption) -> None:
     parts = console.study.parts(form.recording)
-    what = launching.resumed_session(form, parts, console.protocols, console.station.seen)
-    console.station.launch([*what, *launching.output_options(form, console.presentation)])
+    what = launching.resumed_session(form, parts, console.protocols, console.client.seen)
+    console.client.launch([*what, *launching.output_options(form, console.presentation)])
 
 
 CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {
@@ -201,7 +201,10 @@ CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {
     "recording": (_Named, _recording),
     "start": (launching.NewSession, _start),
     "resume": (launching.Resumption, _resume),
-    "command": (_Order, lambda console, order: console.station.send(order.session, order.command)),
-    "put-away": (_Nothing, lambda console, _: console.station.put_away()),
+    "command": (
+        _CommandForm,
+        lambda console, order: console.client.send(order.session, order.command),
+    ),
+    "dismiss": (_Nothing, lambda console, _: console.client.dismiss()),
     "report": (_Named, lambda console, form: console.reports.make(console.study.parts(form.name))),
 }

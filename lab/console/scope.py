@@ -1,4 +1,4 @@
-"""Filters a signal for the eye, and thins it to the points that a screen can show."""
+"""Filters a signal for display, and reduces it to the points that a screen can show."""
 
 import math
 from itertools import pairwise
@@ -86,9 +86,9 @@ class Scope:
             piece = values[start:stop]
             if start in breaks:
                 points.append((times[start : start + 1], np.full_like(piece[:1], np.nan)))
-                for rows, sieve in self._filters:
-                    sieve.restart(piece[: round(cap.feed.rate / 10) + 1, rows])
-            filtered = np.hstack([sieve(piece[:, rows]) for rows, sieve in self._filters])
+                for rows, filter_ in self._filters:
+                    filter_.restart(piece[: round(cap.feed.rate / 10) + 1, rows])
+            filtered = np.hstack([filter_(piece[:, rows]) for rows, filter_ in self._filters])
             points.append(_extremes(times[start:stop], filtered * cap.to_microvolts, self._size))
             self._next, self._end = first + stop, times[stop - 1]
         return np.concatenate([t for t, _ in points]), np.concatenate([v for _, v in points])

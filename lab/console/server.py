@@ -48,11 +48,11 @@ def serve(
     with (
         listener,
         stop_request() as stop,
-        closing(SessionClient(study)) as station,
+        closing(SessionClient(study)) as client,
         closing(Reports(study)) as reports,
     ):
         application = _application(
-            Console(token, port, study, protocols, presentation, station, reports)
+            Console(token, port, study, protocols, presentation, client, reports)
         )
         address = f"http://{HOST}:{port}/?token={token}"
         print(f"Console: {address}")
@@ -61,7 +61,7 @@ def serve(
         if browser:
             threading.Thread(target=_open, args=[address], daemon=True).start()
         asyncio.run(_run(application, listener, stop))
-        if station.running:
+        if client.running:
             print("A session is still running. 'unspoken console' finds it again.")
 
 

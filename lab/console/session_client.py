@@ -15,9 +15,9 @@ from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ..errors import LabError
 from ..session.ipc import SessionLink, find_sessions, launch
 from ..session.state import ENDED, Command, SessionState
+from .fixes import console_fix, console_text
 from .monitor import Monitor
 from .study import StudyFolder
-from .wording import for_the_page
 
 SILENCE = 4.0
 """Seconds without a sign of life after which the operator is told."""
@@ -41,7 +41,7 @@ class SessionClient:
         """How many are open."""
         self.seen: list[ResolvedStream] = []
         self.monitor: Monitor | None = None
-        self._study, self._lookout = study, StreamResolver()
+        self._study, self._resolver = study, StreamResolver()
         self._followed: _Followed | None = None
         self._launching, self._asking = threading.Lock(), threading.RLock()
         self._search_due = self._streams_due = 0.0
@@ -57,7 +57,7 @@ class SessionClient:
 
     @property
     def state(self) -> SessionState | None:
-        """Of the session that runs, or that ended and has not been put away."""
+        """Of the session that runs, or that ended and has not been dismissed."""
         followed = self._followed
         return followed.state if followed else None
 
@@ -86,7 +86,7 @@ class SessionClient:
                 raise LabError("That session is over.")
             followed.state = followed.link.send(command)
 
-    def put_away(self) -> None:
+    def dismiss(self) -> None:
         """Forget a session that has ended."""
         with self._asking:
             if not self.running:
@@ -102,7 +102,7 @@ class SessionClient:
             "troubles": [*(_troubles(followed) if followed else ()), *self._faults.values()],
         }
         if followed and monitor and monitor.id == followed.state.id:
-            status["session"] |= _beyond_the_state(monitor)
+            status["session"] |= _monitored(monitor)
         return status
 
     def close(self) -> None:
@@ -114,12 +114,12 @@ class SessionClient:
             self.monitor.close(wait=2.0)
 
     def _session(self, state: SessionState) -> dict[str, Any]:
-        shown = state.model_dump(exclude={"verdict", "file", "protocol_path", "notes"})
-        for entry in (*shown["checks"], *shown["alarms"]):
-            entry |= {key: for_the_page(entry[key]) for key in ("text", "fix") if key in entry}
+        shown = state.model_dump(exclude={"verdict", "file", "protocol_path", "log", "problem"})
+        for entry, check in zip(shown["checks"], state.checks, strict=True):
+            entry["fix"] = console_fix(check.problem)
         return shown | {
-            "notes": [for_the_page(text) for text in state.notes[-_NOTES:]],
-            "failure": state.failure and for_the_page(state.failure),
+            "log": [{"time": e.time, "text": console_text(e.message)} for e in state.log[-_NOTES:]],
+            "failure": state.problem and console_text(state.problem),
             "recording": state.file and self._study.name_of(Path(state.file)),
             "ended": state.stage in ENDED,
         }
@@ -163,7 +163,7 @@ class SessionClient:
 
     def _listen(self) -> None:
         if time.monotonic() > self._streams_due:
-            self.seen, self._streams_due = self._lookout.streams(), time.monotonic() + 0.3
+            self.seen, self._streams_due = self._resolver.streams(), time.monotonic() + 0.3
         state = self.state
         if self.monitor and not (state and state.id == self.monitor.id and self.running):
             self.monitor.close()
@@ -186,17 +186,17 @@ def _troubles(followed: _Followed) -> list[str]:
     return []
 
 
-def _beyond_the_state(monitor: Monitor) -> dict[str, Any]:
-    script = monitor.script
-    shown = script.shown if script else []
+def _monitored(monitor: Monitor) -> dict[str, Any]:
+    tracker = monitor.tracker
+    shown = tracker.shown if tracker else []
     return {
         "muscles": monitor.muscles.warning(lsl.local_clock()),
-        "takes_keys": bool(script and script.takes_keys),
+        "takes_keys": bool(tracker and tracker.takes_keys),
         "last_trial": next((s.phase.trial for s in reversed(shown) if s.phase.trial), None),
-        "picture": script
+        "picture": tracker
         and {
             "onset": shown[-1].onset if shown else 0,
-            "moves": bool(shown) and script.moves(shown[-1].phase),
+            "moves": bool(shown) and tracker.moves(shown[-1].phase),
         },
     }
 

@@ -13,7 +13,6 @@ from ..errors import LabError
 from ..quality.judging import judge
 from ..quality.verdict import Verdict
 from ..session.files import SessionFile, sessions_among
-from .wording import for_the_page
 
 RECENT = 5
 
@@ -94,7 +93,7 @@ class StudyFolder:
         return about | {
             "grade": verdict.grade,
             "recorded": len(header.trials) - len(verdict.missing),
-            "rows": [(title, for_the_page(text), look) for title, text, look in verdict.rows()],
+            "rows": list(verdict.rows()),
         }
 
     def _saved_verdict(self, path: Path) -> Verdict | None:
@@ -105,7 +104,8 @@ class StudyFolder:
         files = []
         for path in paths:
             with suppress(OSError):  # such as a name that is too long
-                files += [path] * (self.holds(path) and path.is_file())
+                if self.holds(path) and path.is_file():
+                    files.append(path)
         return sessions_among(files)
 
     def _by_age(self) -> Iterator[Parts]:

@@ -47,7 +47,9 @@ def judge(path: Path) -> Verdict | None:
 
     def texts(kind: str) -> list[str]:
         said = Counter(event.fields.get("text", "") for event in events if event.kind == kind)
-        return [f"{text.rstrip('.')}{f' ({n} times)' * (n > 1)}." for text, n in said.items()]
+        return [
+            f"{text.rstrip('.')}{f' ({n} times)' if n > 1 else ''}." for text, n in said.items()
+        ]
 
     return Verdict(
         files={entry.path.name: entry.path.stat().st_size for entry in entries},

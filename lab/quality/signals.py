@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 from ...analysis.io.recording import Signal
 from ...analysis.io.session_log import Attempt
 from ...analysis.quality import channels as quality
+from ...analysis.quality.emg import emg_active, emg_resting_level, still_span
 from ..session.files import Part, phase_spans
-from .covert import must_keep_still, still_until
 from .electrodes import FAULT_WORDS, electrodes, name_faults
 
 Trials = Mapping[int, tuple[Part, Attempt]]
@@ -33,7 +34,9 @@ def bad_channels(parts: list[Part]) -> list[str]:
     named: dict[quality.Fault, list[str]] = {}
     for (fault, name), count in faults.items():
         if (share := count / looks[name]) >= BAD_SHARE:
-            named.setdefault(fault, []).append(name + f" ({share:.0%} of the time)" * (share < 0.9))
+            named.setdefault(fault, []).append(
+                f"{name} ({share:.0%} of the time)" if share < 0.9 else name
+            )
     return [name_faults(fault, named[fault]) for fault in FAULT_WORDS if fault in named]
 
 
@@ -47,24 +50,23 @@ def covert_movement(parts: list[Part], trials: Trials) -> tuple[int | None, list
             if not (windows := list(_windows(part, signal, columns))):
                 continue
             has_emg = True
-            resting = np.median([quality.emg_resting_level(w, signal.rate) for w in windows], 0)
+            resting = np.median([emg_resting_level(w, signal.rate) for w in windows], 0)
             for trial, (owner, attempt) in trials.items():
                 for span in _covert_spans(part, attempt) if owner is part else ():
                     covert.add(trial)
                     start, stop = (max(0, signal.timeline.locate(time)[1]) for time in span)
                     values = signal.read_stored(start, stop)[:, columns]
-                    if quality.emg_active(values, signal.rate, resting).any():
+                    if emg_active(values, signal.rate, resting).any():
                         active.add(trial)
     return len(covert) if has_emg else None, sorted(active)
 
 
 def _covert_spans(part: Part, attempt: Attempt) -> Iterator[tuple[float, float]]:
     conditions = [marker.fields.get("condition") for _, marker in attempt.phases] + [None]
-    for index, (start, end) in enumerate(phase_spans(attempt)):
-        if must_keep_still(
-            part.log.header.protocol, attempt.phases[index][1].name, conditions[index]
-        ):
-            yield start, still_until(start, end, conditions[index + 1])
+    protocol, spans = part.log.header.protocol, phase_spans(attempt)
+    for (_, marker), span, pair in zip(attempt.phases, spans, pairwise(conditions), strict=True):
+        if still := still_span(protocol, marker.name, span, pair):
+            yield still
 
 
 def _windows(part: Part, signal: Signal, columns: list[int]) -> Iterator[NDArray]:
@@ -76,6 +78,7 @@ def _windows(part: Part, signal: Signal, columns: list[int]) -> Iterator[NDArray
     for time in (t for begins, ends in spans for t in np.arange(begins, ends, _WINDOW)):
         segment, start = signal.timeline.locate(float(time))
         start = min(start, segment.stop - size)
-        starts += [start] * (start >= segment.start)
+        if start >= segment.start:
+            starts.append(start)
     for start in starts[:: len(starts) // _MOST_WINDOWS + 1]:
         yield signal.read_stored(start, start + size)[:, columns]

@@ -8,6 +8,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError, computed_field
 
+from ...common.files import write_text
 from ...common.text import printable
 
 _LISTED = 6
@@ -78,7 +79,7 @@ class Verdict(BaseModel):
             "INCOMPLETE": "Leave the cap on, and run again with --resume.",
         }
         about = [self.protocol, self.subject and f"subject {self.subject}"]
-        about += [self.session and f"session {self.session}", "simulated data" * self.simulated]
+        about += [self.session and f"session {self.session}", self.simulated and "simulated data"]
         lines = [f"Verdict: {self.grade}. {advice[self.grade]}"]
         for title, text, concern in [
             ("Session", ", ".join(filter(None, about)), False),
@@ -96,12 +97,13 @@ class Verdict(BaseModel):
         planned = sum(count.planned for count in self.labels.values())
         trials = [f"{planned - len(self.missing)} of {planned} trials recorded"]
         for word in ("missing", "repeated", "flagged"):
-            trials += [f"{word}: {_some(numbers)}" for numbers in [getattr(self, word)] if numbers]
+            if numbers := getattr(self, word):
+                trials.append(f"{word}: {_some(numbers)}")
         yield "Trials", "; ".join(trials), bool(self.missing)
         # With many labels only the first fit, so those that fall short lead.
         counts = sorted(self.labels.items(), key=lambda pair: pair[1].recorded == pair[1].planned)
         yield "Per label", _some([f"{k} {c.recorded}/{c.planned}" for k, c in counts], 16), False
-        part = " of part {}" * (len(self.files) > 1)
+        part = " of part {}" if len(self.files) > 1 else ""
         gaps = [
             f"{g.seconds:.2f} s of '{g.stream}' at {g.at:.0f} s{part.format(g.part)}"
             for g in self.gaps
@@ -130,8 +132,8 @@ class Verdict(BaseModel):
 
     def save(self, recording: Path) -> None:
         """Write it beside the recording, for people and for programs."""
-        _beside(recording, "json").write_text(self.model_dump_json(indent=1), encoding="utf-8")
-        _beside(recording, "txt").write_text(self.text + "\n", encoding="utf-8")
+        write_text(_beside(recording, "json"), self.model_dump_json(indent=1))
+        write_text(_beside(recording, "txt"), self.text + "\n")
 
     @classmethod
     def saved_for(cls, recording: Path) -> "Verdict | None":

@@ -1,5 +1,5 @@
-"""One recording session, and the ways to follow and steer it.
+"""One recording session, and the ways to follow and control it.
 
-``running.run_session`` does the work. A face, such as the terminal or the console, reads a
-``state.SessionState`` and sends ``state.Command``s; ``link`` does so from another program.
+``run.run_session`` does the work. A user interface (the terminal or the console) reads a
+``state.SessionState`` and sends ``state.Command``s. ``ipc`` does this from another process.
 """

@@ -1,4 +1,4 @@
-"""What must hold before the first trial, each with its fix."""
+"""The checks of streams and disk before the first trial, each with its fix."""
 
 import shutil
 import time
@@ -32,6 +32,7 @@ MAX_DELAY = 0.5
 """Seconds by which a stamp may differ from its sample's arrival."""
 SPARE_TIME, SPARE_BYTES = 1.5, 100_000_000
 """Room is asked for this many times the planned length, and this much more."""
+CONFIRMED = Check(name="recorder", level="ok", text="The recorder has written a probe marker.")
 _CLOCK_TIMEOUT = 4.0
 _FIXES: dict[Fault, str] = {
     "flat": "Check that each is plugged in and switched on in the amplifier's program.",
@@ -42,17 +43,17 @@ _FIXES: dict[Fault, str] = {
 
 
 class StreamChecks:
-    """Finds the session's streams and listens to them, again and again, recording nothing."""
+    """Finds the session's streams and checks their latest samples. It records nothing."""
 
-    def __init__(self, lookout: StreamResolver, protocol: Protocol, names: Sequence[str]) -> None:
+    def __init__(self, resolver: StreamResolver, protocol: Protocol, names: Sequence[str]) -> None:
         self.streams: list[ResolvedStream] = []
         """Those that were chosen in the latest round."""
         self.headers: list[StreamHeader] = []
         """The whole headers of the signals among them."""
-        self._lookout, self._protocol, self._names = lookout, protocol, names
+        self._resolver, self._protocol, self._names = resolver, protocol, names
         self._taps: dict[str, Tap] = {}
 
-    def look(self) -> list[Check]:
+    def check(self) -> list[Check]:
         """One round."""
         try:
             self.streams = self._choose()
@@ -60,7 +61,8 @@ class StreamChecks:
         except RecorderError as error:
             self.streams = []
             self.close()
-            return [Check(name="streams", level="failure", text=str(error))]
+            problem = error.problem
+            return [Check(name=problem.code, level="failure", text=problem.text, fix=problem.fix)]
         listed = ", ".join(f"'{found.header.name}'" for found in self.streams)
         checks = [Check(name="streams", level="ok", text=f"Found {listed}.")]
         self.headers = [tap.header for tap in self._taps.values()]
@@ -75,14 +77,14 @@ class StreamChecks:
         self._listen([])
 
     def _seen(self) -> str:
-        return ", ".join(map(str, self._lookout.streams()))
+        return ", ".join(map(str, self._resolver.streams()))
 
     def _choose(self) -> list[ResolvedStream]:
         """The streams named, and one for each of the protocol's that they do not cover."""
-        chosen = self._lookout.find([StreamQuery(name) for name in self._names], 0)
+        chosen = self._resolver.find([StreamQuery(name) for name in self._names], 0)
         wanted = [_wanted(stream) for stream in self._protocol.streams]
         wanted = [want for want in wanted if not any(want.matches(f.header) for f in chosen)]
-        return chosen + self._lookout.find(wanted, 0)
+        return chosen + self._resolver.find(wanted, 0)
 
     def _listen(self, signals: Sequence[ResolvedStream]) -> None:
         by_uid = {found.header.uid: found for found in signals}
@@ -132,7 +134,8 @@ def _rate(tap: Tap, declared: Sequence[Stream]) -> Check:
         text = f"'{name}' declares {rate:g} Hz, and the protocol asks for {other:g} Hz."
         fix = "Change the rate in the amplifier's program, or under 'streams' in the protocol."
         return Check(name="rate", level="warning", text=text, fix=fix)
-    return Check(name="rate", level="ok", text=f"'{name}' flows{f' at {rate:g} Hz' * bool(rate)}.")
+    text = f"'{name}' flows at {rate:g} Hz." if rate else f"'{name}' flows."
+    return Check(name="rate", level="ok", text=text)
 
 
 def _clock(tap: Tap) -> Check:
@@ -152,7 +155,7 @@ def _clock(tap: Tap) -> Check:
 
 
 def _channels(name: str, wanted: Sequence[str], headers: Sequence[StreamHeader]) -> Check:
-    """The muscles may come in a stream of their own."""
+    """Looks in all the streams, because the EMG may have a stream of its own."""
     labels = [label for header in headers for label, _ in names_and_types(header)]
     present = {label.lower() for label in labels}
     if not (missing := [label for label in wanted if label.lower() not in present]):

@@ -1,4 +1,4 @@
-"""Where a session's state and its operator's commands meet. Any thread may use it."""
+"""Holds a session's state and queues the operator's commands. Any thread may use it."""
 
 import math
 import threading
@@ -6,19 +6,20 @@ import time
 from collections import deque
 from typing import Any
 
+from ...common.problems import Problem
 from ...paradigms.markers import Marker
 from ...paradigms.schema.keys import KEY_NAMES
 from ...recorder.recording.health import Alarm
 from ..errors import LabError
-from .state import ENDED, Check, Command, SessionState
+from .state import ENDED, Check, Command, LogEntry, SessionState
 
-DESERTED = 1800.0
-"""Seconds without a face after which a session stops waiting for its operator."""
-_LISTENING = 5.0
+UNATTENDED_TIMEOUT = 1800.0
+"""Timeout in seconds for a waiting session when no user interface is connected."""
+_CONNECTED_WITHIN = 5.0
 
 
 class SessionController:
-    """Holds the state, and what has been asked for until the session takes it."""
+    """The state, and the commands that the session has not carried out yet."""
 
     def __init__(self, state: SessionState, stop: threading.Event, *, attended: bool) -> None:
         self.state = state
@@ -30,11 +31,11 @@ class SessionController:
         self.keys = deque[str]()
         self.shown: list[int] = []
         """The trials that have begun, in order."""
-        self.broken_off: int | None = None
+        self.interrupted: int | None = None
         """The trial that starts over after the present pause."""
-        self.beat = state.heartbeat
+        self.heartbeat = state.heartbeat
         self._attended = attended
-        self._heard = time.monotonic() if attended else -math.inf
+        self._last_contact = time.monotonic() if attended else -math.inf
         self._overridden: set[tuple[str, str]] = set()
         self._lock = threading.RLock()
 
@@ -43,10 +44,12 @@ class SessionController:
         with self._lock:
             self.state = self.state.model_copy(update=changes)
 
-    def note(self, text: str) -> None:
-        """Tell every face."""
+    def note(self, message: str | Problem) -> None:
+        """Add a line to the log."""
+        if isinstance(message, str):
+            message = Problem("note", message)
         with self._lock:
-            self.update(notes=[*self.state.notes, text])
+            self.update(log=[*self.state.log, LogEntry(time=time.time(), message=message)])
 
     def set_checks(self, checks: list[Check]) -> list[Check]:
         """Publish a round of checks. Returns them with the overridden warnings marked."""
@@ -72,25 +75,25 @@ class SessionController:
             paused_by = "alarm" if any(alarm.serious for alarm in alarms) else None
             self.update(alarms=alarms, paused_by=self.state.paused_by or paused_by)
 
-    def look(self, *, watching: bool) -> SessionState:
-        """The state. ``watching`` says that an operator is in front of the face that asks."""
+    def snapshot(self, *, watching: bool) -> SessionState:
+        """The state. ``watching`` says that an operator is at the user interface that asks."""
         if watching:
-            self._heard = time.monotonic()
-        return self.state.model_copy(update={"heartbeat": self.beat})
+            self._last_contact = time.monotonic()
+        return self.state.model_copy(update={"heartbeat": self.heartbeat})
 
     @property
     def watched(self) -> bool:
-        """Whether a question would get an answer."""
-        return self._attended or time.monotonic() - self._heard < _LISTENING
+        """Whether an operator is at a user interface."""
+        return self._attended or time.monotonic() - self._last_contact < _CONNECTED_WITHIN
 
-    def deserted(self, since: float) -> bool:
-        """Whether a wait that began at this time on the monotonic clock is in vain."""
-        return time.monotonic() - max(since, self._heard) > DESERTED
+    def abandoned(self, since: float) -> bool:
+        """Whether no user interface has connected for too long since this monotonic time."""
+        return time.monotonic() - max(since, self._last_contact) > UNATTENDED_TIMEOUT
 
     def send(self, command: Command) -> None:
         """Take a command. Raises LabError, with the reason, if it cannot be obeyed now."""
         with self._lock:
-            self._heard = time.monotonic()
+            self._last_contact = time.monotonic()
             if command.kind == "stop" and self.state.stage not in ENDED:
                 self.stop.set()
             elif self.state.stage in (*ENDED, "saving"):
@@ -103,8 +106,9 @@ class SessionController:
             raise LabError("The session has started already.")
         blocking = [check for check in self.state.checks if check.blocks]
         if found := [check for check in blocking if check.level != "pending"]:
-            hint = " Or override the warnings." * all(check.level == "warning" for check in found)
-            raise LabError(f"Not yet: {found[0].text} {found[0].fix}".strip() + hint)
+            first, only_warnings = found[0], all(check.level == "warning" for check in found)
+            fix = f"{first.fix} Or override the warnings." if only_warnings else first.fix
+            raise LabError(Problem(first.name, f"Not yet: {first.text}", fix))
         self.start.set()
 
     def _override(self, command: Command) -> None:
@@ -130,9 +134,9 @@ class SessionController:
         self.note(f"Trial {trial} will be shown again.")
 
     def repeat(self, trial: int) -> None:
-        """Have a trial shown once more, unless that is settled already."""
+        """Have a trial shown once more, unless it is queued already."""
         with self._lock:
-            if trial != self.broken_off and trial not in self.repeats:
+            if trial != self.interrupted and trial not in self.repeats:
                 self.repeats.append(trial)
 
     def _flag(self, command: Command) -> None:

@@ -1,15 +1,14 @@
-"""Starts, finds and steers sessions from another program.
+"""Starts, finds and controls sessions from another program.
 
-Each session leaves a card in the study's ``.unspoken`` folder with the loopback port that it
-answers on, a token, and at its end its last state. The live state does not go through the disk,
-which may be the very thing that has failed.
+Each session writes a connection file in the study's ``.unspoken`` folder. It holds the loopback
+port, a token, and at the end the last state. The live state goes over that port and not through
+the disk, because the disk may have failed.
 """
 
 import os
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import uuid
@@ -19,6 +18,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
+from ...common.files import atomic_write, write_text
+from ...common.problems import Problem
 from ..errors import LabError
 from .state import ENDED, Command, SessionState
 
@@ -39,17 +40,10 @@ class ConnectionFile(BaseModel):
     state: SessionState
 
     def save(self, path: Path) -> None:
-        """Replace the card at once, readable only by its owner."""
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".tmp", delete=False) as file:
-            file.write(self.model_dump_json().encode())
-        for tries_left in reversed(range(20)):
-            try:
-                Path(file.name).replace(path)
-                return
-            except PermissionError:  # on Windows, while someone reads it
-                if not tries_left:
-                    raise
-                time.sleep(0.05)
+        """Write the file so that only its owner can read the token."""
+        with atomic_write(path) as draft:
+            draft.touch(0o600)
+            draft.write_text(self.model_dump_json(), encoding="utf-8")
 
 
 class SessionRequest(BaseModel):
@@ -64,15 +58,15 @@ class SessionReply(BaseModel):
     """Its answer."""
 
     state: SessionState | None = None
-    refusal: str | None = None
+    refusal: Problem | None = None
 
 
 class SessionLink:
-    """A face's end of one session, which may have ended."""
+    """A user interface's connection to one session, which may have ended."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._card = ConnectionFile.model_validate_json(path.read_bytes())
+        self._connection = ConnectionFile.model_validate_json(path.read_bytes())
 
     def state(self, *, watching: bool = True) -> SessionState:
         """The state now. Raises LabError if the session's program hangs.
@@ -80,49 +74,52 @@ class SessionLink:
         A session that is being watched waits for its operator instead of deciding by itself.
         """
         return (
-            self._ask(SessionRequest(token=self._card.token, watching=watching))
+            self._ask(SessionRequest(token=self._connection.token, watching=watching))
             or self._last_state()
         )
 
     def send(self, command: Command) -> SessionState:
         """Give a command, and get the state after it. Raises LabError if it is refused."""
-        if state := self._ask(SessionRequest(token=self._card.token, command=command)):
+        if state := self._ask(SessionRequest(token=self._connection.token, command=command)):
             return state
         raise LabError("The session is over.")
 
     def _ask(self, request: SessionRequest) -> SessionState | None:
-        if self._card.state.stage in ENDED:
+        if self._connection.state.stage in ENDED:
             return None
         try:
-            with socket.create_connection(("127.0.0.1", self._card.port), _ANSWER_TIMEOUT) as line:
+            with socket.create_connection(
+                ("127.0.0.1", self._connection.port), _ANSWER_TIMEOUT
+            ) as line:
                 line.sendall(request.model_dump_json().encode() + b"\n")
                 with line.makefile("rb") as answer:
                     reply = SessionReply.model_validate_json(answer.readline(MAX_MESSAGE))
         except TimeoutError:
             raise LabError(
-                f"The session of subject {self._card.state.subject} does not answer. If it hangs, "
-                f"end process {self._card.pid}; if that is gone, delete {self._path}."
+                f"The session of subject {self._connection.state.subject} does not answer. If it "
+                f"hangs, end process {self._connection.pid}; if that is gone, delete {self._path}."
             ) from None
         except (OSError, ValidationError):
             return None
         if reply.refusal:
             raise LabError(reply.refusal)
-        self._card.state = reply.state or self._card.state
+        self._connection.state = reply.state or self._connection.state
         return reply.state
 
     def _last_state(self) -> SessionState:
-        if self._card.state.stage in ENDED:
-            return self._card.state
+        if self._connection.state.stage in ENDED:
+            return self._connection.state
         with suppress(OSError, ValidationError):
             saved = ConnectionFile.model_validate_json(self._path.read_bytes())
             if saved.state.stage in ENDED:
-                self._card = saved
+                self._connection = saved
                 return saved.state
-        failure = "The session's program was killed or lost power. Go on with --resume."
-        self._card.state = self._card.state.model_copy(update={"stage": "died", "failure": failure})
+        text = "The session's program was killed or lost power."
+        died = {"stage": "died", "problem": Problem("died", text, "Go on with --resume.")}
+        self._connection.state = self._connection.state.model_copy(update=died)
         with suppress(OSError):  # so that its port, which another program may get, is left alone
-            self._card.save(self._path)
-        return self._card.state
+            self._connection.save(self._path)
+        return self._connection.state
 
 
 def find_sessions(study: Path) -> list[SessionLink]:
@@ -131,8 +128,16 @@ def find_sessions(study: Path) -> list[SessionLink]:
     for path in (study / FOLDER).glob("*.json"):
         with suppress(OSError, ValidationError):
             links.append(SessionLink(path))
-    links = [link for link in links if link._card.host == socket.gethostname()]
-    return sorted(links, key=lambda link: -link._card.state.began)
+    links = [link for link in links if link._connection.host == socket.gethostname()]
+    return sorted(links, key=lambda link: -link._connection.state.began)
+
+
+def report_refusal(study: Path, problem: Problem) -> None:
+    """If ``launch`` started this process, tell it why there will be no session."""
+    if (name := os.environ.get(ID_VARIABLE, "")).isalnum():
+        with suppress(OSError):
+            reply = SessionReply(refusal=problem).model_dump_json()
+            write_text(study / FOLDER / f"{name}.refusal", reply)
 
 
 def launch(study: Path, arguments: Sequence[str]) -> SessionLink:
@@ -141,8 +146,8 @@ def launch(study: Path, arguments: Sequence[str]) -> SessionLink:
     Raises LabError, with the command's message, if it ends before there is a session.
     """
     name = uuid.uuid4().hex
-    card, log = (study / FOLDER / f"{name}{suffix}" for suffix in (".json", ".log"))
-    card.parent.mkdir(parents=True, exist_ok=True)
+    connection, log = (study / FOLDER / f"{name}{suffix}" for suffix in (".json", ".log"))
+    connection.parent.mkdir(parents=True, exist_ok=True)
     command = [sys.executable, "-P", "-m", "unspoken.lab", "run", "--attended", f"--out={study}"]
     flags = 0
     if sys.platform == "win32":
@@ -160,12 +165,15 @@ def launch(study: Path, arguments: Sequence[str]) -> SessionLink:
     reaper = threading.Thread(target=process.wait, daemon=True)
     reaper.start()
     deadline = time.monotonic() + _LAUNCH_TIMEOUT
-    while reaper.is_alive() and not card.exists() and time.monotonic() < deadline:
+    while reaper.is_alive() and not connection.exists() and time.monotonic() < deadline:
         reaper.join(0.05)
-    if card.exists():
-        return SessionLink(card)
+    if connection.exists():
+        return SessionLink(connection)
     process.kill()
     reaper.join()
     said = log.read_text(encoding="utf-8", errors="replace").strip()
     log.unlink()
+    with suppress(OSError, ValidationError):
+        refusal = SessionReply.model_validate_json(log.with_suffix(".refusal").read_bytes()).refusal
+        raise LabError(refusal)
     raise LabError(said or "The session did not start, and gave no reason.")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...common.problems import Problem
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import SessionHeader
 from ...paradigms.planning.plan import Phase, Plan, make_plan
@@ -49,10 +50,9 @@ def plan_session(source: ProtocolFile, settings: SessionSettings) -> SessionPlan
         earlier = earlier or _recorded(settings, source.protocol.name, thorough=True)
         return _resumed(source, settings, earlier)
     if earlier:
-        raise LabError(
-            f"{earlier[0][0].path} already exists, and a recording is never overwritten. If that "
-            "session was cut short, add --resume. Otherwise give another --session or --subject."
-        )
+        text = f"{earlier[0][0].path} already exists, and a recording is never overwritten."
+        fix = "If that session was cut short, add --resume. Otherwise give another --session or "
+        raise LabError(Problem("session-exists", text, f"{fix}--subject."))
     seed = settings.seed
     if seed is None:
         seed = zlib.crc32(f"{place.subject}/{place.session}".encode())
@@ -106,11 +106,12 @@ def _resumed(
             break
     else:
         cause = "is complete" if earlier else f"has no recording in {place.folder}"
-        raise LabError(
+        text = (
             f"There is nothing to resume: session {place.session} of subject {place.subject} "
-            f"with '{source.protocol.name}' {cause}. Check --subject, --session and --out, or "
-            "start a session without --resume."
+            f"with '{source.protocol.name}' {cause}."
         )
+        fix = "Check --subject, --session and --out, or start a session without --resume."
+        raise LabError(Problem("nothing-to-resume", text, fix))
     old = entries[0].header
     if old.protocol != source.protocol:
         note("The protocol has changed since the session began. The recorded one is used.")
@@ -122,10 +123,10 @@ def _resumed(
     part = next(part for part in counter if not place.file(number, part).exists())
     header = describe_session(source, plan, old.id)
     header = replace(header, subject=old.subject, session=old.session, part=part)
-    outline = SessionPlan(source, header, *rest, number, place.file(number, part))
-    trial = next((phase.trial for phase in outline.phases if phase.trial), None)
+    session = SessionPlan(source, header, *rest, number, place.file(number, part))
+    trial = next((phase.trial for phase in session.phases if phase.trial), None)
     note(f"Resuming at trial {trial}." if trial else "Resuming after the last trial.")
-    return outline
+    return session
 
 
 def _same_plan(entry: SessionFile) -> Plan:

@@ -1,10 +1,16 @@
-"""Holds a session back until its checks pass or the operator takes the responsibility."""
+"""Repeats the checks before the first trial, until they pass or are overridden."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
 
+from ...common.problems import Problem
 from ...paradigms.markers import Marker
+from ...paradigms.schema.protocol import Protocol
+from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ..errors import LabError
+from .checks import StreamChecks, disk_check
 from .controller import SessionController
 from .settings import StartCondition
 from .state import Check
@@ -20,8 +26,37 @@ class StoppedError(LabError):
         super().__init__("The session was stopped before its first trial.")
 
 
+def checked_streams(
+    controller: SessionController,
+    protocol: Protocol,
+    resolver: StreamResolver,
+    names: Sequence[str],
+    start: StartCondition,
+    study: Path,
+) -> list[ResolvedStream]:
+    """The protocol's streams and the named ones, once they and the disk have passed the checks."""
+    with closing(StreamChecks(resolver, protocol, names)) as checks:
+
+        def run_checks() -> list[Check]:
+            found = checks.check()
+            controller.update(signal_uids=tuple(stream.header.uid for stream in checks.streams))
+            return [*found, disk_check(study, checks.streams, controller.state.seconds_left)]
+
+        pass_checks(controller, run_checks, start)
+    controller.update(simulated=any(header.simulated for header in checks.headers))
+    return checks.streams
+
+
+def note_other_streams(controller: SessionController, resolver: StreamResolver) -> None:
+    """Log the streams that are on offer but will not be recorded."""
+    chosen = controller.state.signal_uids
+    if others := [str(found) for found in resolver.streams() if found.header.uid not in chosen]:
+        text = f"Not recorded: {', '.join(others)}."
+        controller.note(Problem("not-recorded", text, "To record one, name it with --stream."))
+
+
 def pass_checks(
-    desk: SessionController, look: Callable[[], list[Check]], start: StartCondition
+    controller: SessionController, run_checks: Callable[[], list[Check]], start: StartCondition
 ) -> list[Check]:
     """Repeat the checks until the session may go on, and return them.
 
@@ -29,39 +64,41 @@ def pass_checks(
     starts when the checks pass, and fails if they do not within the time allowed.
     """
     began, ask = time.monotonic(), start.attended
-    desk.start.clear()
-    desk.update(stage="checking")
+    controller.start.clear()
+    controller.update(stage="checking")
     while True:
-        checks = desk.set_checks(look())
+        checks = controller.set_checks(run_checks())
         if start.override:
-            desk.override()
-            checks = desk.state.checks
-        desk.beat = time.time()
+            controller.override()
+            checks = controller.state.checks
+        controller.heartbeat = time.time()
         blocking = [check for check in checks if check.blocks]
         wrong = [check for check in blocking if check.level != "pending"]
         if wrong:
-            desk.start.clear()
-        ask = (ask or bool(wrong)) and desk.watched
-        desk.update(waits_for_operator=ask and not desk.start.is_set())
-        if not blocking and (desk.start.is_set() or not ask):
+            controller.start.clear()
+        ask = (ask or bool(wrong)) and controller.watched
+        controller.update(waits_for_operator=ask and not controller.start.is_set())
+        if not blocking and (controller.start.is_set() or not ask):
             break
         waited = time.monotonic() - began
-        if not desk.watched and waited > start.wait + _PENDING_LIMIT * (blocking != wrong):
+        if not controller.watched and waited > start.wait + (
+            _PENDING_LIMIT if blocking != wrong else 0
+        ):
             raise LabError(_refusal(wrong or blocking))
-        if desk.deserted(began):
+        if controller.abandoned(began):
             raise LabError("No one came to start the session. Start it again.")
-        if desk.stop.wait(_ROUND):
+        if controller.stop.wait(_ROUND):
             raise StoppedError
     for check in checks:
         if check.overridden:
-            desk.events.append(Marker.event("override", check=check.name, text=check.text))
-            desk.note(f"Overridden: {check.text}")
-    desk.update(stage="starting", waits_for_operator=False)
+            controller.events.append(Marker.event("override", check=check.name, text=check.text))
+            controller.note(f"Overridden: {check.text}")
+    controller.update(stage="starting", waits_for_operator=False)
     return checks
 
 
 def _refusal(checks: list[Check]) -> str:
-    lines = [f"{check.text} {check.fix}".strip() for check in checks]
+    lines = [str(check.problem) for check in checks]
     if all(check.level == "warning" for check in checks):
         lines.append("No trial was shown. Mend this, or add --override, which is recorded.")
     return "\n".join(lines)

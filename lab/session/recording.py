@@ -18,10 +18,6 @@ from ..errors import LabError
 CONFIRM_TIMEOUT = 10.0
 
 
-class RecordingFailedError(LabError):
-    """The recorder could not finish its file. What it had written is kept."""
-
-
 class MarkerOutlet:
     """A marker stream on LSL. Once this is made, a recorder can find the stream."""
 
@@ -75,12 +71,17 @@ class BuiltinRecorder:
 
 @contextmanager
 def record(
-    recorder: BuiltinRecorder, markers: StreamHeader, resolver: StreamResolver, *, tail: float = 0.5
+    recorder: BuiltinRecorder,
+    markers: StreamHeader,
+    resolver: StreamResolver,
+    *,
+    tail: float = 0.5,
+    check: bool = True,
 ) -> Iterator[MarkerSender]:
     """Open the marker stream, start the recorder and confirm that it writes.
 
     On leaving, ``tail`` more seconds are recorded and the file is finished, even after an error.
-    Raises RecordingFailedError if the recorder failed and no other error is on its way.
+    With ``check``, a failure of the recorder then raises LabError.
     """
     outlet = MarkerOutlet(markers, resolver)
     recorder.start(outlet)
@@ -89,5 +90,5 @@ def record(
         yield outlet.sender
     finally:
         status = recorder.stop(lsl.local_clock() + tail)
-    if status.failure:
-        raise RecordingFailedError(status.failure)
+    if check and status.failure:
+        raise LabError(status.failure)

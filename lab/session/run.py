@@ -1,25 +1,20 @@
 """One recording session: check the streams, start the recorder, play the plan, judge the file."""
 
-import os
-import re
 import threading
 import time
-import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...analysis.errors import AnalysisError
-from ...paradigms.errors import ParadigmError
+from ...common.problems import Problem
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.presentation.clocks import RealClock
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.presentation.runner import Outcome, Outputs, Runner
 from ...paradigms.presentation.supervisor import Supervisor
 from ...recorder import lsl
-from ...recorder.errors import RecorderError
-from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
+from ...recorder.lsl.discovery import StreamResolver
 from ..errors import LabError
 from ..hardware.outputs import describe_outputs
 from ..quality.judging import judge
@@ -28,17 +23,16 @@ from ..simulated.keys import SimulatedKeys
 from ..simulated.live import live_amplifier
 from ..terminal.output import note, notes_to
 from ..terminal.panel import has_keyboard
-from ..terminal.session_ui import TerminalUI
-from .checks import StreamChecks, disk_check
+from .checks import CONFIRMED
 from .controller import SessionController
 from .header import marker_stream
-from .ipc import ID_VARIABLE
+from .hosting import hosted_session, session_id
+from .labrecorder import LabRecorderBackend
 from .plan import SessionPlan, plan_session
-from .preflight import StoppedError, pass_checks
-from .publishing import published
-from .recorders import CONFIRM_TIMEOUT, CONFIRMED, BuiltinRecorder, LabRecorderBackend, open_markers
+from .preflight import checked_streams, note_other_streams
+from .recording import CONFIRM_TIMEOUT, BuiltinRecorder, record
 from .settings import SessionSettings
-from .state import Check, SessionState
+from .state import SessionState
 from .supervisor import SessionSupervisor
 
 FILTER_MARGIN = 0.5
@@ -67,87 +61,84 @@ def run_session(
     """Present and record. Whatever happens, what was recorded is left in a finished file."""
     notes: list[str] = []
     with notes_to(notes.append):
-        outline = plan_session(source, settings)
-    _require_keyboard(outline, settings)
-    state, keys = _first_state(outline, settings, notes), has_keyboard()
-    desk = SessionController(state, stop, attended=settings.start.attended or keys)
-    with published(desk, settings.place.root), TerminalUI(desk, keys=keys), notes_to(desk.note):
-        try:
-            result = _conduct(desk, outline, settings)
-        except (LabError, ParadigmError, RecorderError, AnalysisError, OSError) as error:
-            stage = "stopped" if isinstance(error, StoppedError) else "failed"
-            desk.update(stage=stage, failure=str(error), waits_for_operator=False)
-            raise
-        stage = (
-            "failed" if result.failure else "stopped" if result.outcome.stopped_by else "finished"
-        )
-        desk.update(stage=stage, failure=result.failure, verdict=result.verdict)
+        session = plan_session(source, settings)
+    _require_keyboard(session, settings)
+    state, attended = _first_state(session, settings), settings.start.attended
+    with hosted_session(state, settings.place.root, stop, attended=attended) as controller:
+        note(*notes)
+        result = _present_and_record(controller, session, settings)
+        stage = "stopped" if result.outcome.stopped_by else "finished"
+        if result.failure:
+            stage = "failed"
+            controller.update(problem=Problem("cut-short", result.failure))
+        controller.update(stage=stage, verdict=result.verdict)
     return result
 
 
-def _conduct(
-    desk: SessionController, outline: SessionPlan, settings: SessionSettings
+def _present_and_record(
+    controller: SessionController, session: SessionPlan, settings: SessionSettings
 ) -> SessionResult:
-    clock, (before, after) = RealClock(lsl.library().local_clock), outline.plan.protocol.epoch_reach
-    with ExitStack() as stack:
-        lookout = StreamResolver()
-        names = stack.enter_context(_stream_names(outline, settings, lookout))
-        streams = _checked_streams(desk, outline, settings, lookout, names)
-        with ExitStack() as screen:
-            outputs = screen.enter_context(
-                settings.presentation.open(
-                    outline.source, outline.plan, clock, needs_sound=not settings.simulated
-                )
+    protocol, study = session.plan.protocol, settings.place.root
+    clock, resolver = RealClock(lsl.library().local_clock), StreamResolver()
+    before, after = (reach + FILTER_MARGIN for reach in protocol.epoch_reach)
+    with _stream_names(session, settings, resolver) as names, ExitStack() as screen:
+        streams = checked_streams(controller, protocol, resolver, names, settings.start, study)
+        outputs = screen.enter_context(
+            settings.presentation.open(
+                session.source, session.plan, clock, needs_sound=not settings.simulated
             )
-            display = describe_outputs(outputs, settings.place.root)
-            markers = open_markers(replace(outline.header, display=display), lookout)
-            if settings.external:
-                keeper = LabRecorderBackend(desk, settings, outline, streams)
-            else:
-                keeper = BuiltinRecorder(outline.path, [*streams, markers.found])
-                desk.update(file=str(outline.path.absolute()))
+        )
+        header = replace(session.header, display=describe_outputs(outputs, study))
+        if settings.external:
+            recorder = LabRecorderBackend(controller, settings, session, streams)
+        else:
+            note_other_streams(controller, resolver)
+            recorder = BuiltinRecorder(session.path, streams)
+            controller.update(file=str(session.path.absolute()))
+        stream = marker_stream(header)
+        with record(recorder, stream, resolver, tail=0, check=False) as markers:
+            if not settings.external:
+                controller.update(checks=[*controller.state.checks, CONFIRMED])
+            clock.wait_until(clock.now() + before + (GET_READY if settings.resume else 0))
             try:
-                keeper.confirm(markers)
-                if not settings.external:
-                    desk.update(checks=[*desk.state.checks, CONFIRMED])
-                clock.wait_until(clock.now() + before + FILTER_MARGIN + GET_READY * settings.resume)
-                outcome = _play(desk, keeper, outline, settings, outputs, markers.sender, clock)
+                outcome = _play(controller, recorder, session, settings, outputs, markers, clock)
             finally:
-                desk.update(stage="saving", showing=None, paused_by=None, waits_for_operator=False)
-                until = clock.now() + after + FILTER_MARGIN
-                if settings.external:  # the operator needs the screen to stop LabRecorder
-                    clock.wait_until(until)
-                    screen.close()
-                status = keeper.stop(until)
-    desk.update(streams=status.streams)
+                controller.update(
+                    stage="saving", showing=None, paused_by=None, waits_for_operator=False
+                )
+                clock.wait_until(clock.now() + after)
+            if settings.external:  # the operator needs the screen to stop LabRecorder
+                screen.close()
+    status = recorder.process.status
+    controller.update(streams=status.streams)
     failure = status.failure or _GIVEN_UP.get(outcome.stopped_by or "")
-    return SessionResult(keeper.path, outcome, _judged(desk, keeper.path), failure)
+    return SessionResult(recorder.path, outcome, _judged(controller, recorder.path), failure)
 
 
 def _play(
-    desk: SessionController,
-    keeper: BuiltinRecorder,
-    outline: SessionPlan,
+    controller: SessionController,
+    recorder: BuiltinRecorder,
+    session: SessionPlan,
     settings: SessionSettings,
     outputs: Outputs,
     markers: MarkerSender,
     clock: RealClock,
 ) -> Outcome:
-    hand = SimulatedKeys(outline.header.seed) if settings.simulated else Supervisor()
-    desk.update(stage="running")
-    with SessionSupervisor(desk, keeper, outline, outputs, hand) as watch:
-        runner = Runner(outline.plan, outputs, clock=clock, markers=markers, supervisor=watch)
-        outcome = runner.play(outline.from_step)
-    desk.update(stage="saving")
-    for marker in watch.events():
+    helpers: list[Supervisor] = [SimulatedKeys(session.header.seed)] if settings.simulated else []
+    controller.update(stage="running")
+    with SessionSupervisor(controller, recorder, session, outputs, helpers) as supervisor:
+        runner = Runner(session.plan, outputs, clock=clock, markers=markers, supervisor=supervisor)
+        outcome = runner.play(session.from_step)
+    controller.update(stage="saving")
+    for marker in supervisor.events():
         markers.send(marker, clock.now())
     return outcome
 
 
-def _judged(desk: SessionController, path: Path | None) -> Verdict | None:
+def _judged(controller: SessionController, path: Path | None) -> Verdict | None:
     if not path or not (verdict := judge(path)):
         return None
-    desk.update(trials_done=desk.state.trials - len(verdict.missing))
+    controller.update(trials_done=controller.state.trials - len(verdict.missing))
     try:
         verdict.save(path)
     except OSError as error:
@@ -157,43 +148,19 @@ def _judged(desk: SessionController, path: Path | None) -> Verdict | None:
 
 @contextmanager
 def _stream_names(
-    outline: SessionPlan, settings: SessionSettings, lookout: StreamResolver
+    session: SessionPlan, settings: SessionSettings, resolver: StreamResolver
 ) -> Iterator[list[str]]:
     if settings.simulated_effect is None:
         yield list(settings.streams)
         return
-    seed = outline.header.seed + outline.header.part - 1  # or each part would have the same noise
-    with live_amplifier(outline.source, seed=seed, effect=settings.simulated_effect) as ids:
-        lookout.find_exactly(ids, CONFIRM_TIMEOUT)
+    seed = session.header.seed + session.header.part - 1  # or each part would have the same noise
+    with live_amplifier(session.source, seed=seed, effect=settings.simulated_effect) as ids:
+        resolver.find_exactly(ids, CONFIRM_TIMEOUT)
         yield [*ids, *settings.streams]
 
 
-def _checked_streams(
-    desk: SessionController,
-    outline: SessionPlan,
-    settings: SessionSettings,
-    lookout: StreamResolver,
-    names: list[str],
-) -> list[ResolvedStream]:
-    with closing(StreamChecks(lookout, outline.plan.protocol, names)) as checks:
-
-        def look() -> list[Check]:
-            found = checks.look()
-            desk.update(signal_uids=tuple(stream.header.uid for stream in checks.streams))
-            disk = disk_check(settings.place.root, checks.streams, desk.state.seconds_left)
-            return [*found, disk]
-
-        pass_checks(desk, look, settings.start)
-    chosen = desk.state.signal_uids
-    others = [str(found) for found in lookout.streams() if found.header.uid not in chosen]
-    if others and not settings.external:
-        note(f"Not recorded, unless named with --stream: {', '.join(others)}.")
-    desk.update(simulated=any(header.simulated for header in checks.headers))
-    return checks.streams
-
-
-def _require_keyboard(outline: SessionPlan, settings: SessionSettings) -> None:
-    waits = [phase for phase in outline.phases if phase.duration is None]
+def _require_keyboard(session: SessionPlan, settings: SessionSettings) -> None:
+    waits = [phase for phase in session.phases if phase.duration is None]
     has_keys = settings.simulated or settings.start.attended or has_keyboard()
     if waits and settings.presentation.display == "offscreen" and not has_keys:
         raise LabError(
@@ -202,23 +169,22 @@ def _require_keyboard(outline: SessionPlan, settings: SessionSettings) -> None:
         )
 
 
-def _first_state(outline: SessionPlan, settings: SessionSettings, notes: list[str]) -> SessionState:
-    header, given = outline.header, os.environ.get(ID_VARIABLE, "")
+def _first_state(session: SessionPlan, settings: SessionSettings) -> SessionState:
+    header = session.header
     return SessionState(
-        id=given if re.fullmatch("[0-9a-f]{32}", given) else uuid.uuid4().hex,
+        id=session_id(),
         began=time.time(),
         heartbeat=time.time(),
         subject=header.subject,
         session=header.session,
         protocol=header.protocol.name,
-        protocol_path=str(outline.source.path.absolute()),
+        protocol_path=str(session.source.path.absolute()),
         seed=header.seed,
         runs=tuple(sorted({trial.run for trial in header.trials})),
         part=header.part,
         simulated=settings.simulated,
         marker_source_id=marker_stream(header).source_id,
         trials=len(header.trials),
-        trials_done=len(header.trials) - len(outline.plan.trials),
-        seconds_left=sum(phase.duration or 0 for phase in outline.phases),
-        notes=notes,
+        trials_done=len(header.trials) - len(session.plan.trials),
+        seconds_left=sum(phase.duration or 0 for phase in session.phases),
     )

@@ -20,11 +20,11 @@ class StartCondition:
     """When the trials may begin."""
 
     wait: float = 8.0
-    """Seconds that the checks get to pass when no one is there to ask."""
+    """Seconds that the checks get to pass when no user interface is connected."""
     override: bool = False
     """Whether warnings are overridden in advance."""
     attended: bool = False
-    """Whether a face will say when to start, though none may be listening yet."""
+    """Whether to wait for the operator's start, even if no user interface is connected yet."""
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
-"""All that a face can know of a session, and all that it can ask."""
+"""The state that a user interface shows of a session, and the commands that it can send."""
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, computed_field
 
+from ...common.problems import Problem
 from ...recorder.recording.health import Alarm
 from ...recorder.recording.status import StreamStatus
 from ..quality.verdict import Verdict
@@ -20,8 +21,7 @@ class Check(BaseModel):
     """One check before the first trial."""
 
     name: str
-    """streams, flow, rate, clock, channels, flat, railed, mains, not numbers, quality, disk or
-    recorder."""
+    """What was checked, such as ``rate``; or the code of the problem that was found."""
     level: Literal["ok", "pending", "warning", "failure"]
     """A warning can be overridden. A failure cannot."""
     text: str
@@ -30,8 +30,13 @@ class Check(BaseModel):
     overridden: bool = False
 
     @property
+    def problem(self) -> Problem:
+        """The cause and the fix."""
+        return Problem(self.name, self.text, self.fix)
+
+    @property
     def key(self) -> tuple[str, str]:
-        """What stays the same from one look to the next."""
+        """Identifies the check from one round to the next."""
         return self.name, self.stream
 
     @property
@@ -62,6 +67,14 @@ class CurrentPhase(BaseModel):
     """The keys that end it."""
 
 
+class LogEntry(BaseModel):
+    """One line of the session's log."""
+
+    time: float
+    """Unix time."""
+    message: Problem
+
+
 class SessionState(BaseModel):
     """A session at one moment."""
 
@@ -73,8 +86,7 @@ class SessionState(BaseModel):
     began: float
     """Unix time, like ``heartbeat``."""
     heartbeat: float
-    """When the thread that checks and presents last showed life. It rests while a window opens
-    and while the file is closed."""
+    """When the main thread last ran. It is not updated while a window opens or a file closes."""
     subject: str
     session: str
     protocol: str
@@ -101,14 +113,21 @@ class SessionState(BaseModel):
     trials_done: int
     seconds_left: float
     """Without the waits for a key."""
-    notes: list[str] = []
-    """What was assumed, and what was done at the operator's word."""
-    failure: str | None = None
+    log: list[LogEntry] = []
+    """Assumptions, and the operator's actions."""
+    problem: Problem | None = None
+    """Why the session failed."""
     verdict: Verdict | None = None
+
+    @computed_field
+    @property
+    def failure(self) -> str | None:
+        """The problem as text."""
+        return str(self.problem) if self.problem else None
 
 
 class Command(BaseModel):
-    """One request from a face."""
+    """One request from a user interface."""
 
     model_config = ConfigDict(extra="forbid")
 

@@ -1,4 +1,4 @@
-"""Steers the runner by the operator's commands and the recorder's alarms."""
+"""Controls the runner by the operator's commands and the recorder's alarms."""
 
 import threading
 import time
@@ -14,11 +14,11 @@ from ...recorder import lsl
 from ...recorder.recording.health import Alarm
 from .controller import SessionController
 from .plan import SessionPlan
-from .recorders import BuiltinRecorder
+from .recording import BuiltinRecorder
 from .state import CurrentPhase
 
 GIVE_UP = 120.0
-"""Seconds that a session which no one watches waits for an alarm to end."""
+"""Seconds that a session with no operator waits for an alarm to end."""
 STEADY = 1.0
 """Seconds without an alarm after which such a session goes on."""
 _TICK = 0.05
@@ -28,21 +28,22 @@ T = TypeVar("T")
 
 
 class SessionSupervisor(Supervisor):
-    """The runner's calls only read and append. A thread of its own does the thinking."""
+    """The runner calls it in every frame, so all slow work is on a separate thread."""
 
     def __init__(
         self,
-        desk: SessionController,
-        keeper: BuiltinRecorder,
-        outline: SessionPlan,
+        controller: SessionController,
+        recorder: BuiltinRecorder,
+        session: SessionPlan,
         outputs: Outputs,
-        hand: Supervisor,
+        helpers: Sequence[Supervisor],
     ) -> None:
-        self._desk, self._keeper, self._outputs, self._hand = desk, keeper, outputs, hand
-        self._plan = outline.plan
-        self._reach = outline.plan.protocol.epoch_reach[1]
-        self._trials_before = desk.state.trials_done
-        self._owed = {phase.step: phase.duration or 0.0 for phase in outline.phases}
+        self._controller, self._recorder, self._outputs = controller, recorder, outputs
+        self._helpers = helpers
+        self._plan = session.plan
+        self._reach = session.plan.protocol.epoch_reach[1]
+        self._trials_before = controller.state.trials_done
+        self._remaining = {phase.step: phase.duration or 0.0 for phase in session.phases}
         """The seconds of each step that has yet to begin."""
         self._present: tuple[Phase, float] | None = None
         self._ended: dict[int, float] = {}
@@ -50,7 +51,7 @@ class SessionSupervisor(Supervisor):
         self._give_up: str | None = None
         self._calm_since = self._paused_since = time.monotonic()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="watch", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="supervisor", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -61,15 +62,16 @@ class SessionSupervisor(Supervisor):
         self._thread.join()
 
     def phase_started(self, phase: Phase, onset: float) -> None:
-        self._hand.phase_started(phase, onset)
+        for helper in self._helpers:
+            helper.phase_started(phase, onset)
         self._close_trial(onset)
         self._present = phase, onset
-        self._owed.pop(phase.step, None)
-        self._desk.keys.clear()
+        self._remaining.pop(phase.step, None)
+        self._controller.keys.clear()
         if phase.trial and phase is self._plan.trials[phase.trial][0]:
             self._ended.pop(phase.trial, None)
-            self._desk.shown.append(phase.trial)
-            self._desk.broken_off = None
+            self._controller.shown.append(phase.trial)
+            self._controller.interrupted = None
 
     def pause_changed(self, paused: bool) -> None:
         if paused and self._present:
@@ -77,89 +79,90 @@ class SessionSupervisor(Supervisor):
             if lsl.local_clock() > onset + (phase.duration or 0) - 2 * self._outputs.display.frame:
                 self._close_trial(lsl.local_clock())
             if phase.trial and phase.trial not in self._ended:
-                self._desk.broken_off = phase.trial
-                self._owe(phase.trial)
+                self._controller.interrupted = phase.trial
+                self._add_remaining(phase.trial)
             self._present = None
-        self._desk.update(stage="paused" if paused else "running")
+        self._controller.update(stage="paused" if paused else "running")
 
     def keys(self, phase: Phase, elapsed: float) -> Sequence[str]:
-        return [*self._hand.keys(phase, elapsed), *_take_all(self._desk.keys)]
+        pressed = [key for helper in self._helpers for key in helper.keys(phase, elapsed)]
+        return [*pressed, *_take_all(self._controller.keys)]
 
     def events(self) -> Sequence[Marker]:
-        return _take_all(self._desk.events)
+        return _take_all(self._controller.events)
 
     def trial_to_repeat(self) -> int | None:
-        if not self._desk.repeats:
+        if not self._controller.repeats:
             return None
-        trial = self._desk.repeats.popleft()
-        if trial == self._desk.broken_off:
+        trial = self._controller.repeats.popleft()
+        if trial == self._controller.interrupted:
             return None
-        self._owe(trial)
+        self._add_remaining(trial)
         return trial
 
     def reason_to_pause(self) -> str | None:
-        return self._desk.state.paused_by
+        return self._controller.state.paused_by
 
     def reason_to_stop(self) -> str | None:
-        self._desk.beat = time.time()
-        return "operator" if self._desk.stop.is_set() else self._give_up
+        self._controller.heartbeat = time.time()
+        return "operator" if self._controller.stop.is_set() else self._give_up
 
     def _close_trial(self, end: float) -> None:
         phase = self._present[0] if self._present else None
         if phase and phase.trial and phase is self._plan.trials[phase.trial][-1]:
             self._ended[phase.trial] = end
 
-    def _owe(self, trial: int) -> None:
-        self._owed |= {phase.step: phase.duration or 0.0 for phase in self._plan.trials[trial]}
+    def _add_remaining(self, trial: int) -> None:
+        self._remaining |= {phase.step: phase.duration or 0.0 for phase in self._plan.trials[trial]}
 
     def _run(self) -> None:
         while not self._closing.wait(_TICK):
-            self._heed(self._alarms())
+            self._handle_alarms(self._alarms())
             self._publish()
 
     def _alarms(self) -> list[Alarm]:
-        found = self._keeper.alarms()
+        found = self._recorder.alarms()
         if failure := self._outputs.speaker.failure:
             found.append(Alarm("sound", failure))
         if failure := self._outputs.triggers.failure:
             found.append(Alarm("triggers", failure, serious=False))
         return found
 
-    def _heed(self, alarms: list[Alarm]) -> None:
-        desk, now = self._desk, time.monotonic()
-        before, keys = desk.state.alarms, {alarm.key for alarm in alarms}
-        desk.raise_alarms(alarms)
+    def _handle_alarms(self, alarms: list[Alarm]) -> None:
+        controller, now = self._controller, time.monotonic()
+        before, keys = controller.state.alarms, {alarm.key for alarm in alarms}
+        controller.raise_alarms(alarms)
         for alarm in alarms:
             if all(alarm.key != old.key for old in before):
                 self._begin(alarm)
         for old in before:
             if old.key not in keys:
-                desk.events.append(Marker.event("clear", cause=old.cause, stream=old.stream))
-        serious, paused_by = any(alarm.serious for alarm in alarms), desk.state.paused_by
+                controller.events.append(Marker.event("clear", cause=old.cause, stream=old.stream))
+        serious, paused_by = any(alarm.serious for alarm in alarms), controller.state.paused_by
         self._calm_since = now if serious else self._calm_since
         self._paused_since = self._paused_since if paused_by else now
-        if not self._keeper.process.alive:
+        if not self._recorder.process.alive:
             self._give_up = "recorder"
-        elif paused_by and desk.deserted(self._paused_since):
+        elif paused_by and controller.abandoned(self._paused_since):
             self._give_up = "absence"
-        elif paused_by == "alarm" and not desk.watched:
+        elif paused_by == "alarm" and not controller.watched:
             if now - self._calm_since > STEADY:
-                desk.update(paused_by=None)
+                controller.update(paused_by=None)
             elif now - self._paused_since > GIVE_UP:
                 self._give_up = "alarm"
 
     def _begin(self, alarm: Alarm) -> None:
         fields = {"cause": alarm.cause, "stream": alarm.stream, "text": alarm.text.split(". ")[0]}
-        self._desk.events.append(Marker.event("alarm", **fields))
+        self._controller.events.append(Marker.event("alarm", **fields))
         if alarm.age:
             # The trials that ended between the last sample and the alarm have no signal either.
             since = lsl.local_clock() - alarm.age - _IN_TRANSIT
             for trial, end in list(self._ended.items()):
                 if end + self._reach > since:
-                    self._desk.repeat(trial)
+                    self._controller.repeat(trial)
 
     def _publish(self) -> None:
-        left, showing, state = sum(list(self._owed.values())), None, self._desk.state
+        left, showing, state = sum(list(self._remaining.values())), None, self._controller.state
         if present := self._present:
             phase, onset = present
             left += max(0.0, onset + (phase.duration or 0) - lsl.local_clock())
@@ -168,12 +171,12 @@ class SessionSupervisor(Supervisor):
             }
             showing = CurrentPhase(**copied, onset=onset)
         calm = not any(alarm.serious for alarm in state.alarms)
-        self._desk.update(
-            streams=self._keeper.process.status.streams,
+        self._controller.update(
+            streams=self._recorder.process.status.streams,
             showing=showing,
             seconds_left=left,
             trials_done=self._trials_before + len(self._ended),
-            waits_for_operator=bool(state.paused_by) and calm and self._desk.watched,
+            waits_for_operator=bool(state.paused_by) and calm and self._controller.watched,
         )
 
 

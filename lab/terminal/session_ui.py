@@ -1,4 +1,4 @@
-"""The terminal as a face of the session: checks, progress, alarms and the operator's keys."""
+"""A session in the terminal: checks, progress, alarms and the operator's keys."""
 
 import threading
 from contextlib import ExitStack
@@ -23,8 +23,8 @@ Prompt = Literal["flag", "note", "stop"]
 class TerminalUI:
     """Runs on a thread of its own, so that a slow terminal delays no frame."""
 
-    def __init__(self, desk: SessionController, *, keys: bool) -> None:
-        self._desk, self._keys, self._panel = desk, keys, Panel()
+    def __init__(self, controller: SessionController, *, keys: bool) -> None:
+        self._controller, self._keys, self._panel = controller, keys, Panel()
         self._prompt: Prompt | None = None
         self._text, self._trial = "", None
         self._notes_said, self._checks_said = 0, set[tuple[str, str]]()
@@ -40,13 +40,13 @@ class TerminalUI:
     def __exit__(self, *exception: object) -> None:
         self._closing.set()
         self._thread.join()
-        self._say_news(self._desk.state)
+        self._say_news(self._controller.state)
         self._panel.show([])
         self._stack.close()
 
     def _run(self) -> None:
         while not self._closing.wait(0 if self._read else _REFRESH):
-            state = self._desk.look(watching=self._keys)
+            state = self._controller.snapshot(watching=self._keys)
             self._say_news(state)
             self._panel.show([*_lines(state), self._last_line(state)])
             for key in self._read(_REFRESH) if self._read else "":
@@ -56,48 +56,51 @@ class TerminalUI:
                     self._panel.say(str(refusal))
 
     def _say_news(self, state: SessionState) -> None:
-        for text in state.notes[self._notes_said :]:
-            self._panel.say(f"Note: {text}")
-        self._notes_said = len(state.notes)
+        for entry in state.log[self._notes_said :]:
+            self._panel.say(f"Note: {entry.message}")
+        self._notes_said = len(state.log)
         self._panel.announce(state.alarms)
-        # A log has no panel, and its reader must learn that LabRecorder is to be started.
+        # Output to a file has no panel, but must still say that LabRecorder has to be started.
         for check in [] if self._panel.live else state.checks:
             if check.name == "recorder" and check.fix and check.key not in self._checks_said:
                 self._checks_said.add(check.key)
                 self._panel.say(f"Waiting: {check.text} {check.fix}")
 
     def _press(self, key: str) -> None:
-        desk = self._desk
-        if key in "\r\n" and desk.state.stage == "checking":
-            desk.send(Command(kind="start"))
+        controller = self._controller
+        if key in "\r\n" and controller.state.stage == "checking":
+            controller.send(Command(kind="start"))
         elif key == "o":
-            desk.send(Command(kind="override"))
-            desk.send(Command(kind="start"))
+            controller.send(Command(kind="override"))
+            controller.send(Command(kind="start"))
         elif key == "p":
-            desk.send(Command(kind="pause"))
+            controller.send(Command(kind="pause"))
         elif key == "c":
-            desk.send(Command(kind="continue"))
+            controller.send(Command(kind="continue"))
         elif key == "r":
-            desk.send(Command(kind="repeat"))
+            controller.send(Command(kind="repeat"))
         elif key == " ":
-            desk.send(Command(kind="key", text="space"))
-        elif key == "f" and not desk.shown:
+            controller.send(Command(kind="key", text="space"))
+        elif key == "f" and not controller.shown:
             raise LabError("No trial has been shown yet.")
         elif key in "fnq":
             self._prompt = "flag" if key == "f" else "note" if key == "n" else "stop"
             # The trial is the one that was on when the key was pressed, however slow the typing.
-            self._text, self._trial = "", desk.shown[-1] if desk.shown else None
+            self._text, self._trial = "", controller.shown[-1] if controller.shown else None
 
     def _type(self, key: str) -> None:
         prompt, self._prompt = self._prompt, None
         if prompt == "stop":
             if key.lower() == "y":
-                self._desk.send(Command(kind="stop"))
+                self._controller.send(Command(kind="stop"))
         elif prompt and key in "\r\n":
-            self._desk.send(Command(kind=prompt, text=self._text, trial=self._trial))
+            self._controller.send(Command(kind=prompt, text=self._text, trial=self._trial))
         elif key != "\x1b":
-            typed = self._text[:-1] if key in "\x7f\b" else self._text + key * key.isprintable()
-            self._prompt, self._text = prompt, typed[:MAX_TEXT]
+            self._prompt = prompt
+            if key in "\x7f\b":
+                self._text = self._text[:-1]
+            elif key.isprintable():
+                self._text = (self._text + key)[:MAX_TEXT]
 
     def _last_line(self, state: SessionState) -> str:
         if not self._keys or state.stage in ("starting", "saving"):
@@ -111,7 +114,7 @@ class TerminalUI:
 
 
 def _lines(state: SessionState) -> list[str]:
-    about = f"{state.protocol}, subject {state.subject}" + ", simulated" * state.simulated
+    about = f"{state.protocol}, subject {state.subject}{', simulated' if state.simulated else ''}"
     if state.stage == "checking":
         return [f"Checks before the first trial ({about})", *map(_check_line, state.checks)]
     if state.stage == "starting":
@@ -131,10 +134,11 @@ def _check_line(check: Check) -> str:
 def _now(state: SessionState) -> str:
     if state.paused_by:
         when = "PAUSED" if state.stage == "paused" else "PAUSING at the next trial"
-        ready = " All is well again." * (state.paused_by == "alarm" and state.waits_for_operator)
-        return f"  {when}, by {'an alarm' if state.paused_by == 'alarm' else 'you'}.{ready}"
+        if state.paused_by != "alarm":
+            return f"  {when}, by you."
+        return f"  {when}, by an alarm.{' All is well again.' if state.waits_for_operator else ''}"
     if not (showing := state.showing):
         return "  Going on in a moment."
     place = [f"{key} {n}" for key in ("run", "block", "trial") if (n := getattr(showing, key))]
-    waits = f", waits for {' or '.join(showing.until)}" * (showing.duration is None)
+    waits = f", waits for {' or '.join(showing.until)}" if showing.duration is None else ""
     return f"  Now: {', '.join([*place, f'{showing.name} {showing.label}'.strip()])}{waits}"

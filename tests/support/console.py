@@ -77,9 +77,9 @@ def ending_sessions(study):
     try:
         yield
     finally:
-        for card in (study / ".unspoken").glob("*.json"):
+        for connection in (study / ".unspoken").glob("*.json"):
             with contextlib.suppress(psutil.Error):
-                process = psutil.Process(json.loads(card.read_text(encoding="utf-8"))["pid"])
+                process = psutil.Process(json.loads(connection.read_text(encoding="utf-8"))["pid"])
                 if f"--out={study.resolve()}" in process.cmdline():
                     process.kill()
 

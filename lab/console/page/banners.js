@@ -1,7 +1,7 @@
 // Alarms and warnings, across the top of every step.
 
 import { $, el, plural, render } from "./dom.js";
-import { flag, order, steer } from "./orders.js";
+import { flag, send, setSession } from "./commands.js";
 
 const TITLE = document.title;
 const BEEP_EVERY = 2000;
@@ -26,7 +26,7 @@ function beep() {
 
 const ACTIONS = {
   silence: () => alarms.forEach((text) => silenced.add(text)),
-  continue: () => order({ kind: "continue" }),
+  continue: () => send({ kind: "continue" }),
   flag: (muscles) => flag(muscles.trial, `EMG active: ${muscles.channels.join(", ")}`),
 };
 
@@ -89,7 +89,7 @@ function setCutOff(cutOff) {
 }
 
 export function showBanners({ session, troubles }) {
-  steer(session);
+  setSession(session);
   setCutOff(false);
   const live = session && !session.ended && session.stage !== "saving";
   show([...troubles.map((text) => ({ alarm: true, title: "ALARM", text })), ...(live ? ofSession(session) : [])]);

@@ -95,5 +95,5 @@ onPress($("resume"), async () => {
 onPress($("next"), () => {
   if (session && done) forgetSubject();
   close();
-  attempt("put-away");
+  attempt("dismiss");
 });

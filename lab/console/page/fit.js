@@ -1,7 +1,7 @@
 // Step 2: the checks before the first trial.
 
 import { $, confirmed, el, onPress, render, setEnabled, setText, tag } from "./dom.js";
-import { order } from "./orders.js";
+import { send } from "./commands.js";
 
 const WORDS = { failure: "✕ Failed", warning: "! Warning", pending: "… Wait", ok: "✓ OK" };
 const RANKS = Object.keys(WORDS);
@@ -35,8 +35,8 @@ onPress($("start"), async () => {
   if (warnings.length) {
     $("overridden").replaceChildren(...warnings.map(({ text }) => el("li", {}, text)));
     if (!(await confirmed($("override-dialog")))) return;
-    if (warnings.length && !(await order({ kind: "override" }))) return;
+    if (warnings.length && !(await send({ kind: "override" }))) return;
   }
-  order({ kind: "start" });
+  send({ kind: "start" });
 });
-onPress($("back"), () => order({ kind: "stop" }));
+onPress($("back"), () => send({ kind: "stop" }));

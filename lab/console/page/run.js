@@ -1,7 +1,7 @@
 // Step 3: the controls, the progress, the participant's screen and the streams' health.
 
 import { $, el, onPress, plural, render, setEnabled, setText, tag } from "./dom.js";
-import { flag, note, order, repeat, stop } from "./orders.js";
+import { flag, note, send, repeat, stop } from "./commands.js";
 
 const STAGES = { starting: "Starting…", running: "Recording", paused: "Paused", saving: "Saving…" };
 const INTERLUDES = {
@@ -46,7 +46,7 @@ function nowLine({ stage, showing }) {
 }
 
 function keyButton(key) {
-  return el("button", { onclick: () => order({ kind: "key", text: key }) }, `Press ${key} for them`);
+  return el("button", { onclick: () => send({ kind: "key", text: key }) }, `Press ${key} for them`);
 }
 
 async function showPicture() {
@@ -86,13 +86,13 @@ export function showRun(status) {
   render($("keys"), keys, () => keys.map(keyButton));
   $("focus-note").hidden = !(playing && session.takes_keys && !session.simulated && document.hasFocus());
   render($("streams"), session.streams.map(health), (streams) => streams.map(streamItem));
-  render($("log"), session.notes, (notes) =>
-    notes.length ? notes.map((text) => el("li", {}, text)).reverse() : [el("li", { class: "quiet" }, "Flags, notes and repeats appear here.")],
+  render($("log"), session.log, (notes) =>
+    notes.length ? notes.map(({ text }) => el("li", {}, text)).reverse() : [el("li", { class: "quiet" }, "Flags, notes and repeats appear here.")],
   );
   showPicture();
 }
 
-onPress($("pause"), () => order({ kind: session.paused_by ? "continue" : "pause" }));
+onPress($("pause"), () => send({ kind: session.paused_by ? "continue" : "pause" }));
 onPress($("repeat"), repeat);
 onPress($("flag"), () => flag());
 onPress($("note"), note);

@@ -1,4 +1,4 @@
-// The page's two lines to the console: calls, and the socket that keeps it up to date.
+// The page's two connections to the console: calls, and the socket that keeps it up to date.
 
 const SILENCE = 4000;
 const RETRY = 1500;
@@ -25,11 +25,11 @@ export function latestOnly(name) {
   };
 }
 
-let socket, wish;
+let socket, settings;
 
-export function sendWish(next) {
-  wish = next;
-  if (wish && socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(wish));
+export function sendSettings(next) {
+  settings = next;
+  if (settings && socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(settings));
 }
 
 // `listeners` has a function for each kind of message, for `frame`, and for `lost`.
@@ -37,7 +37,7 @@ export function connect(listeners) {
   const own = (socket = new WebSocket(new URL("live", document.baseURI.replace(/^http/, "ws"))));
   let silence = setTimeout(listeners.lost, 3 * SILENCE);
   own.binaryType = "arraybuffer";
-  own.onopen = () => sendWish(wish);
+  own.onopen = () => sendSettings(settings);
   own.onmessage = ({ data }) => {
     clearTimeout(silence);
     silence = setTimeout(listeners.lost, SILENCE);

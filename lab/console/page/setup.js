@@ -125,7 +125,7 @@ function showStreams() {
   for (const uid of ticked) if (!status.seen.some((stream) => stream.uid === uid)) ticked.delete(uid);
   const simulated = $("simulate").checked;
   render($("seen"), [status.seen, taken, simulated, choices?.hint], () => {
-    const none = `No stream is found yet. Start the amplifier’s LSL program. ${choices?.hint ?? ""}`;
+    const none = `No stream is found yet. ${choices?.hint ?? ""}`;
     if (!status.seen.length) return [el("li", { class: "quiet" }, none)];
     return status.seen.map((stream) => {
       const needed = taken.includes(stream.uid);

@@ -1,9 +1,9 @@
 // The rows of the scrolling traces, and their controls.
 
 import { $, el, render, setText } from "./dom.js";
-import { advance, setPaper } from "./paper.js";
+import { advance, setStrip } from "./strip.js";
 import { ACCENT } from "./plots.js";
-import { sendWish } from "./server.js";
+import { sendSettings } from "./server.js";
 
 const TOP = 20;
 const BUCKETS = 16_000; // in all rows together: drawing takes time in proportion
@@ -81,7 +81,7 @@ function arrange() {
   const rowHeight = Math.max(1, height - TOP) / (rows.length + 0.5);
   const middle = (index) => TOP / rowHeight + index + 0.75;
   rows.forEach((row, index) => (row.middle = middle(index)));
-  setPaper(number("seconds"), height / rowHeight);
+  setStrip(number("seconds"), height / rowHeight);
   render($("ticks"), number("seconds"), (seconds) =>
     Array.from({ length: seconds + 1 }, (_, i) => el("li", {}, el("span", {}, `${i - seconds} s`.replace("-", "−")))),
   );
@@ -100,17 +100,17 @@ function arrange() {
   );
 }
 
-function wish() {
+function sendView() {
   const view = { seconds: number("seconds"), high_pass: number("high-pass"), low_pass: number("low-pass"), notch: number("notch") };
   if (rows.length) view.buckets = Math.round(Math.max(100, Math.min(500, BUCKETS / rows.length)));
-  sendWish({ view, chosen });
+  sendSettings({ view, chosen });
 }
 
 // Picks the electrode that stands out in the traces, on the head and in the spectrum.
 export function choose(place) {
   chosen = String(place) === String(chosen) ? null : place;
   $("chosen").value = chosen ?? "";
-  wish();
+  sendView();
   arrange();
 }
 
@@ -133,7 +133,7 @@ export function layOutTraces(layout) {
   setText($("view-note"), ["Scale and filters change only this view. The recording is raw.", ...notes].join(" "));
   if (!all.length) chosen = null;
   arrange();
-  if (all.length) wish();
+  if (all.length) sendView();
 }
 
 export function markFaults(looks) {
@@ -160,7 +160,7 @@ for (const control of controls) control.value = sessionStorage[control.id] ?? co
 $("view").onchange = () => {
   for (const control of controls) sessionStorage[control.id] = control.value;
   arrange();
-  wish();
+  sendView();
 };
 new ResizeObserver(arrange).observe($("plot"));
-wish();
+sendView();

@@ -10,7 +10,7 @@ from unspoken.lab.cli import build_parser
 from unspoken.lab.commands import options
 from unspoken.lab.console import feeds, launching
 from unspoken.lab.console.cap import Cap
-from unspoken.lab.console.muscles import LINGER, MuscleWatch
+from unspoken.lab.console.muscles import LINGER, EmgMonitor
 from unspoken.lab.console.plan_tracker import PlanTracker
 from unspoken.lab.console.protocols import Protocols
 from unspoken.lab.console.scope import Scope, View
@@ -33,7 +33,7 @@ class Wire:
     """A feed that is handed its samples, on a clock that follows them."""
 
     def __init__(self, monkeypatch, labels, unit="microvolts", rate=RATE):
-        monkeypatch.setattr(feeds.Listener, "_run", lambda self: None)
+        monkeypatch.setattr(feeds.Feed, "_run", lambda self: None)
         monkeypatch.setattr(lsl, "local_clock", lambda: self.now)
         desc = describe([Channel(label, "", unit) for label in labels])
         self.header = StreamHeader("amp", "EEG", len(labels), rate, "float32", desc=desc)
@@ -113,13 +113,13 @@ def test_the_spectrum_is_welchs_in_microvolts_though_no_unit_is_declared(monkeyp
     wire, microvolts = Wire(monkeypatch, ["Cz", "Oz"], unit=""), noise(2, 2) + 20 * wave(10, 2)
     wire.push(microvolts * 1e-6)
     cap = wire.cap()
-    cap.look_again()
-    _, power = signal.welch(microvolts, RATE, nperseg=RATE, axis=0)
-    assert cap.look.decibels == pytest.approx(10 * np.log10(power[1:71]), abs=0.1)
+    cap.update_snapshot()
+    _, power = signal.welch(microvolts, RATE, nperseg=RATE, axis=0, detrend="linear")
+    assert cap.snapshot.decibels == pytest.approx(10 * np.log10(power[1:71]), abs=0.1)
     assert "V is assumed" in cap.layout()["note"]
     wire.now += 5
-    cap.look_again()
-    assert cap.look is None, "old samples must not pass for a good cap"
+    cap.update_snapshot()
+    assert cap.snapshot is None, "old samples must not pass for a good cap"
 
 
 def test_the_head_is_seen_from_above_with_the_nose_up(monkeypatch):
@@ -148,19 +148,19 @@ trial:
 def test_only_a_muscle_in_a_covert_phase_is_warned_of(monkeypatch, tmp_path, burst_at, warns):
     path = write_protocol(tmp_path, TURNS)
     state = SimpleNamespace(seed=0, subject="01", runs=(), protocol_path=str(path))
-    script, watch = PlanTracker(load_protocol(path).protocol, state), MuscleWatch()
+    tracker, monitor = PlanTracker(load_protocol(path).protocol, state), EmgMonitor()
     wire, values = Wire(monkeypatch, ["Cz", "EMG jaw", "EMG arm"]), noise(9, 3)
     values[round(burst_at * RATE) :][:200, :2] *= 10
     caps = []
     for tenth in range(90):
         if tenth % 30 == 0:
-            script.begin(tenth // 30 + 1, wire.now)
+            tracker.begin(tenth // 30 + 1, wire.now)
         wire.push(values[100 * tenth :][:100])
         caps = caps or [wire.cap()]
-        watch.look(caps, script, wire.now)
+        monitor.update(caps, tracker, wire.now)
     warning = {"trial": 1, "channels": ["EMG jaw"], "trials": 1}
-    assert watch.warning(wire.now) == (warning if warns else None)
-    assert watch.warning(wire.now + LINGER) is None
+    assert monitor.warning(wire.now) == (warning if warns else None)
+    assert monitor.warning(wire.now + LINGER) is None
 
 
 def test_the_form_and_the_consoles_options_reach_run(tmp_path):

@@ -23,10 +23,10 @@ def spoil_four_channels(values, times):
     values[::50, 4] = np.nan
 
 
-def test_r11_and_each_other_fault_of_a_stream_is_named_and_nothing_else(tmp_path):
+def test_each_fault_of_a_stream_is_named_and_nothing_else(tmp_path):
     def scenario(quirks, declared, expected):
         def all_as_expected():
-            found[:] = [check for check in checks.look() if check.level != "ok"]
+            found[:] = [check for check in checks.check() if check.level != "ok"]
             time.sleep(0.2)
             return len(found) == len(expected) and all(
                 check.level == "warning" and check.fix and text in check.text
@@ -37,10 +37,10 @@ def test_r11_and_each_other_fault_of_a_stream_is_named_and_nothing_else(tmp_path
         with Amplifier(**quirks) as amp:
             (tmp_path / amp.name).mkdir()
             protocol = load_protocol(quick_arguments(tmp_path / amp.name, amp.name, 1, declared)[0])
-            with closing(StreamChecks(lookout, protocol.protocol, [])) as checks:
+            with closing(StreamChecks(resolver, protocol.protocol, [])) as checks:
                 wait_until(all_as_expected, about=found)
 
-    lookout = StreamResolver()
+    resolver = StreamResolver()
     spoilt = ["Flat: C3 in", "Railed: C4 in", "Mains hum: Cz in", "Not numbers: Pz in"]
     cases = [
         ({}, ", rate: 250 Hz, channels: [c3, CZ]", []),
@@ -55,7 +55,7 @@ def test_r11_and_each_other_fault_of_a_stream_is_named_and_nothing_else(tmp_path
     side_by_side(scenario, cases)
 
 
-def test_r5_a_silent_or_absent_stream_starts_nothing_even_with_override(tmp_path):
+def test_a_silent_or_absent_stream_starts_nothing_even_with_override(tmp_path):
     with Amplifier(true_rate=1e-9) as amp:
         StreamResolver().find_exactly([amp.name], 30)
         for name, cause in [(amp.name, "sends no samples"), ("absent", "Stream not found")]:

@@ -48,7 +48,7 @@ def trials_of(folder, seed):
     return table.set_index("trial")
 
 
-def r2_the_last_epoch_is_whole(folder):
+def last_epoch_is_whole(folder):
     with (
         Amplifier(packet=2.0) as amp,
         running(folder, quick_arguments(folder, amp.name)) as (process, link),
@@ -57,7 +57,7 @@ def r2_the_last_epoch_is_whole(folder):
     trials_of(folder, link.state().seed)
 
 
-def r7_amplifier_dies(folder):
+def amplifier_dies(folder):
     with Amplifier() as amp, running(folder, quick_arguments(folder, amp.name)) as (process, link):
         seed = state_when(link, lambda state: state.trials_done >= 2).seed
         amp.off()
@@ -74,13 +74,13 @@ def r7_amplifier_dies(folder):
     assert "8 of 8 trials recorded; repeated" in result.out
     assert [gap.stream for gap in judge(path).gaps] == [amp.name]
     assert trials_of(folder, seed)["attempt"].max() == 2
-    # R1: the probe is in the file before anything is shown, and no number is missing.
+    # The probe is in the file before anything is shown, and no number is missing.
     heard = [Marker.parse(text) for text in marker_texts(path)]
     assert heard[0].kind == "probe"
     assert [marker.number("n") for marker in heard] == list(range(1, len(heard) + 1))
 
 
-def r8_kills_and_a_power_cut_are_resumed(folder):
+def kills_and_a_power_cut_are_resumed(folder):
     with Amplifier() as amp:
         arguments = quick_arguments(folder, amp.name, repeat=8)
         with running(folder, arguments) as (process, link):
@@ -127,7 +127,7 @@ def no_part_is_forgotten(folder):
     assert table["superseded"].sum() > 0
 
 
-def r9_disk_fills_and_recorder_freezes(folder):
+def disk_fills_and_recorder_freezes(folder):
     with Amplifier(rate=2000) as amp:
         arguments = quick_arguments(folder, amp.name, repeat=6)
         with running(folder, arguments) as (process, link):
@@ -165,7 +165,7 @@ def from_a_console(folder):
         with (folder / "study.yaml").open("a") as protocol:
             protocol.write("start: {phase: ready, until: space}\n")
         link = launch(folder, arguments)
-        card = ConnectionFile.model_validate_json(
+        connection = ConnectionFile.model_validate_json(
             next(folder.glob(".unspoken/*.json")).read_bytes()
         )
         try:
@@ -173,7 +173,7 @@ def from_a_console(folder):
             assert (state.waits_for_operator, list(folder.rglob("*.xdf"))) == (True, [])
             with pytest.raises(LabError, match="Not yet: Flat: C4"):
                 send("start")
-            with socket.create_connection(("127.0.0.1", card.port)) as stranger:
+            with socket.create_connection(("127.0.0.1", connection.port)) as stranger:
                 stranger.sendall(b'{"token": "guess", "command": {"kind": "stop"}}\n')
                 assert stranger.recv(100) == b""
             send("note", "cap/size=58")
@@ -197,7 +197,7 @@ def from_a_console(folder):
             state = state_when(link, lambda state: state.stage in ENDED)
         finally:
             if link.state().stage not in ENDED:
-                os.kill(card.pid, signal.SIGKILL)
+                os.kill(connection.pid, signal.SIGKILL)
     (path,) = folder.rglob("*.xdf")
     assert (state.stage, state.file) == ("finished", str(path))
     assert state.verdict.bad_channels == ["Flat: C4"]
@@ -260,12 +260,13 @@ def together(tmp_path_factory, *scenarios):
     return dict(cases)
 
 
-def test_r2_r7_r8_r9_no_fault_costs_a_trial(tmp_path_factory):
-    faults = [r2_the_last_epoch_is_whole, r7_amplifier_dies, r8_kills_and_a_power_cut_are_resumed]
+def test_no_fault_of_amplifier_disk_or_process_costs_a_trial(tmp_path_factory):
+    faults = [last_epoch_is_whole, amplifier_dies, kills_and_a_power_cut_are_resumed]
     can_limit_file_size = hasattr(psutil.Process, "rlimit")
-    faults += [r9_disk_fills_and_recorder_freezes] * can_limit_file_size
+    if can_limit_file_size:
+        faults.append(disk_fills_and_recorder_freezes)
     folders = together(tmp_path_factory, *faults)
-    no_part_is_forgotten(folders[r8_kills_and_a_power_cut_are_resumed])
+    no_part_is_forgotten(folders[kills_and_a_power_cut_are_resumed])
 
 
 def test_the_operator_steers_from_a_console_or_the_terminal(tmp_path_factory):

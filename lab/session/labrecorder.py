@@ -1,90 +1,30 @@
-"""Who keeps the samples: our own recorder, or LabRecorder."""
+"""A session that LabRecorder records: finds its file, watches it grow, and starts and stops it."""
 
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from ...paradigms.markers import STREAM_NAME, Marker, SessionHeader
-from ...paradigms.presentation.marker_sender import MarkerSender
+from ...paradigms.markers import STREAM_NAME, Marker
 from ...recorder import lsl
 from ...recorder.errors import RecorderError
 from ...recorder.labrecorder.remote import command_recorder
-from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
-from ...recorder.recording.health import STALL, Alarm, alarms
+from ...recorder.lsl.discovery import ResolvedStream
+from ...recorder.recording.health import Alarm
 from ...recorder.recording.process import RecorderProcess
 from ...recorder.recording.status import RecorderStatus
-from ..errors import LabError
-from .checks import bytes_per_second
+from .checks import CONFIRMED, bytes_per_second
 from .controller import SessionController
-from .header import marker_stream
 from .plan import SessionPlan
 from .preflight import pass_checks
+from .recording import BuiltinRecorder, MarkerOutlet
 from .settings import SessionSettings
 from .state import Check
 
-CONFIRM_TIMEOUT = 10.0
-CONFIRMED = Check(name="recorder", level="ok", text="The recorder has written a probe marker.")
 _EXTERNAL_WAIT, _FILE_WAIT, _CLOSE_WAIT, _FOOTER_WAIT = 60.0, 6.0, 60.0, 10.0
 _TAIL = 16_000_000
 _LABRECORDER_BUFFER = 8192
-
-
-@dataclass(frozen=True)
-class MarkerOutlet:
-    """The session's marker stream."""
-
-    outlet: Any
-    found: ResolvedStream
-    sender: MarkerSender
-
-
-def open_markers(header: SessionHeader, lookout: StreamResolver) -> MarkerOutlet:
-    """Offer the marker stream, and return once a recorder could find it."""
-    stream = marker_stream(header)
-    outlet = lsl.open_outlet(stream)
-    (found,) = lookout.find_exactly([stream.source_id], CONFIRM_TIMEOUT)
-    sender = MarkerSender(lambda text, at: outlet.push_sample([text], at))
-    return MarkerOutlet(outlet, found, sender)
-
-
-class BuiltinRecorder:
-    """Our own recorder, in a process of its own."""
-
-    def __init__(self, path: Path | None, streams: Sequence[ResolvedStream]) -> None:
-        self.path = path
-        self.process = RecorderProcess(path, streams)
-
-    def confirm(self, markers: MarkerOutlet) -> None:
-        """Return once a marker, and samples of every signal, have reached the file."""
-        self.process.wait_until_recording()
-        probe = markers.sender.send(Marker.event("probe"), lsl.local_clock())
-
-        def flowing(status: RecorderStatus) -> bool:
-            return all(stream.written for stream in status.streams if stream.rate)
-
-        if not self.process.wait_for(lambda s: s.streams[-1].last_text == probe, CONFIRM_TIMEOUT):
-            raise LabError(self._why("The recorder does not receive the markers."))
-        if not self.process.wait_for(flowing, CONFIRM_TIMEOUT):
-            raise LabError(self._why("The recorder receives no samples."))
-
-    def alarms(self) -> list[Alarm]:
-        """What is wrong now."""
-        if not self.process.alive:
-            return [Alarm("recorder", "The recorder has died.")]
-        if self.process.silent_for > STALL:
-            return [Alarm("recorder", "The recorder does not answer. Close other programs.")]
-        return alarms(self.process.status)
-
-    def stop(self, until: float) -> RecorderStatus:
-        """Have the file finished, with everything up to ``until`` on LSL's clock."""
-        return self.process.stop(until)
-
-    def _why(self, what: str) -> str:
-        causes = [alarm.text for alarm in self.alarms()] or ["Check that no firewall blocks LSL."]
-        return " ".join([what, *causes])
 
 
 class LabRecorderBackend(BuiltinRecorder):
@@ -92,30 +32,34 @@ class LabRecorderBackend(BuiltinRecorder):
 
     def __init__(
         self,
-        desk: SessionController,
+        controller: SessionController,
         settings: SessionSettings,
-        outline: SessionPlan,
+        session: SessionPlan,
         streams: Sequence[ResolvedStream],
     ) -> None:
         super().__init__(None, streams)
-        self._desk = desk
+        self._controller = controller
         assert settings.external
-        self._settings, self._outline, self._remote = settings, outline, settings.external.remote
+        self._settings, self._session, self._remote = settings, session, settings.external.remote
         self._began, self._started = time.time(), False
-        self._heard_since: float | None = None
+        self._consumer_since: float | None = None
         self._size, self._grew = 0, time.monotonic()
         speed = max(100.0, sum(bytes_per_second(found.header) for found in streams))
         self._patience = 1.5 + _LABRECORDER_BUFFER / speed
+
+    def start(self, markers: MarkerOutlet) -> None:
+        # Without the markers: their only consumer must be LabRecorder, which shows that it is on.
+        self.process = RecorderProcess(None, self.streams)
 
     def confirm(self, markers: MarkerOutlet) -> None:
         self.process.wait_until_recording()
         if self._remote:
             command_recorder(self._remote, "update", "select all", self._file_name(), "start")
             self._started = True
-        earlier, start = self._desk.state.checks, self._settings.start
+        earlier, start = self._controller.state.checks, self._settings.start
         start = replace(start, attended=False, wait=max(start.wait, _EXTERNAL_WAIT))
         earlier = [check for check in earlier if not check.overridden]
-        pass_checks(self._desk, lambda: [*earlier, self._look_for_probe(markers)], start)
+        pass_checks(self._controller, lambda: [*earlier, self._look_for_probe(markers)], start)
         self._grew = time.monotonic()
 
     def alarms(self) -> list[Alarm]:
@@ -133,11 +77,13 @@ class LabRecorderBackend(BuiltinRecorder):
             except RecorderError as error:  # what it wrote is still to be judged
                 status.failure = str(error)
         elif self.path:
-            self._desk.note("The session is over. Stop LabRecorder now.")
+            self._controller.note("The session is over. Stop LabRecorder now.")
         deadline = time.monotonic() + _CLOSE_WAIT
         while self.path and not status.failure and not self._is_over(self.path):
             if time.monotonic() > deadline:
-                self._desk.note(f"Once it is stopped, 'unspoken inspect {self.path}' judges it.")
+                self._controller.note(
+                    f"Once it is stopped, 'unspoken inspect {self.path}' judges it."
+                )
                 self.path = None
             time.sleep(0.1)
         return status
@@ -148,9 +94,10 @@ class LabRecorderBackend(BuiltinRecorder):
         return still > (0.5 if _tail(path, 7) == b"</info>" else _FOOTER_WAIT + self._patience)
 
     def _file_name(self) -> str:
-        place, part = self._settings.place, self._outline.header.part
+        place, part = self._settings.place, self._session.header.part
         options = {"participant": place.subject, "session": place.session, "task": place.task}
-        options |= {"run": str(self._outline.number), "acquisition": f"part{part}" * (part > 1)}
+        options["run"] = str(self._session.number)
+        options["acquisition"] = f"part{part}" if part > 1 else ""
         if self._remote and self._remote[0] in ("127.0.0.1", "localhost"):
             options["root"] = str(place.root.resolve())
         return "filename " + " ".join(f"{{{key}:{value}}}" for key, value in options.items())
@@ -162,19 +109,19 @@ class LabRecorderBackend(BuiltinRecorder):
         return time.monotonic() - self._grew
 
     def _look_for_probe(self, markers: MarkerOutlet) -> Check:
-        study, token = self._settings.place.root, self._desk.state.id
+        study, token = self._settings.place.root, self._controller.state.id
         markers.sender.send(Marker.event("probe", id=token), lsl.local_clock())
         if path := _file_with(f"/id={token}/".encode(), study, self._began):
             self.path = path
-            self._desk.update(file=str(path.absolute()))
+            self._controller.update(file=str(path.absolute()))
             return CONFIRMED
         if not markers.outlet.have_consumers():
-            self._heard_since = None
+            self._consumer_since = None
             fix = f"In LabRecorder press Update, tick '{STREAM_NAME}' and the EEG, and press Start."
             text = "No recorder takes the markers yet."
             return Check(name="recorder", level="failure", text=text, fix=fix)
-        self._heard_since = self._heard_since or time.monotonic()
-        if time.monotonic() < self._heard_since + _FILE_WAIT:
+        self._consumer_since = self._consumer_since or time.monotonic()
+        if time.monotonic() < self._consumer_since + _FILE_WAIT:
             return Check(name="recorder", level="pending", text="Looking for LabRecorder's file.")
         text = f"A program takes the markers, but no file in {study} has them, so nothing shows "
         fix = "Make that folder LabRecorder's Study Root."

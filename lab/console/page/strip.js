@@ -42,7 +42,7 @@ function slide() {
 }
 
 // The plot shows this many seconds, and rows counted downwards to `lowest`.
-export function setPaper(shownSeconds, lowest) {
+export function setStrip(shownSeconds, lowest) {
   seconds = shownSeconds;
   width = $("plot").clientWidth;
   $("paper").style.width = `${100 * (1 + BEYOND / seconds)}%`;

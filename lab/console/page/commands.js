@@ -5,10 +5,10 @@ import { call } from "./server.js";
 
 let session;
 
-export const steer = (shown) => (session = shown);
+export const setSession = (shown) => (session = shown);
 
 // Whether the session took it. A refusal is shown.
-export async function order(command, done = "", id = session.id) {
+export async function send(command, done = "", id = session.id) {
   try {
     await call("command", { session: id, command });
   } catch (error) {
@@ -24,7 +24,7 @@ const latestTrial = () => session.showing?.trial ?? session.last_trial ?? null;
 
 export function repeat() {
   const trial = latestTrial();
-  order({ kind: "repeat", trial }, `${trial ? `Trial ${trial}` : "The trial"} will be shown again.`);
+  send({ kind: "repeat", trial }, `${trial ? `Trial ${trial}` : "The trial"} will be shown again.`);
 }
 
 export async function flag(trial = latestTrial(), reason = "") {
@@ -33,18 +33,18 @@ export async function flag(trial = latestTrial(), reason = "") {
   $("flag-reason").value = reason;
   if (!(await confirmed($("flag-dialog")))) return;
   const command = { kind: "flag", text: $("flag-reason").value, trial: Number($("flag-trial").value) || null };
-  order(command, "The flag is stored.", id);
+  send(command, "The flag is stored.", id);
 }
 
 export async function note() {
   const [id, trial] = [session.id, latestTrial()];
   if (!(await confirmed($("note-dialog")))) return;
-  if (await order({ kind: "note", text: $("note-text").value, trial }, "The note is stored.", id)) {
+  if (await send({ kind: "note", text: $("note-text").value, trial }, "The note is stored.", id)) {
     $("note-text").value = "";
   }
 }
 
 export async function stop() {
   const id = session.id;
-  if (await confirmed($("stop-dialog"))) order({ kind: "stop" }, "", id);
+  if (await confirmed($("stop-dialog"))) send({ kind: "stop" }, "", id);
 }
