@@ -4,17 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ...paradigms.presentation.clocks import Clock
-from ...recorder.errors import RecorderError
-from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
+from ...recorder.lsl.buffer import StreamBuffer
+from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ...recorder.lsl.inlet import Inlet, Piece
+from ...recorder.lsl.restart import RestartFinder
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
 from ..simulated.offline import VirtualRecording
 from .decoder import Decision, Decoder
-from .preprocessing import OnlinePreprocessor, Recent, stream_channels
+from .preprocessing import LiveWindows, OnlinePreprocessor, stream_channels
 
 _PROBE, _PROBE_TIMEOUT = 1.0, 10.0
 _GIVE_UP = 1.5
@@ -63,53 +62,50 @@ class DecodingFeed(Feed):
     ) -> None:
         self.decoder, self._clock = decoder, clock
         self.simulated = self.intent_known = header.simulated
-        pieces, recipe = self._probe(header), decoder.models[0].about.recipe
-        probe = np.concatenate([values for _, values in pieces])
-        channels = stream_channels(header, probe, unit or (recipe.unit if recipe else None))
+        probe, recipe = self._probe(header), decoder.models[0].about.recipe
+        channels = stream_channels(header, probe[1], unit or (recipe.unit if recipe else None))
         preprocessors = [
             OnlinePreprocessor(model.about, header, channels) for model in decoder.models
         ]
-        self._recent = Recent(header.rate, preprocessors)
-        self.lead = self._recent.lead
-        for piece in pieces:
-            self._recent.add(*piece)
+        self._windows = LiveWindows(header.rate, preprocessors)
+        self._windows.buffer.add(*probe)
+        self.lead = self._windows.lead
 
     @abstractmethod
     def _arrived(self) -> Iterator[Piece]:
         """The samples since the last call, with stamps on the prompts' clock."""
 
     def poll(self) -> None:
-        self._take(self._clock.now())
+        for piece in self._arrived():
+            self._windows.buffer.add(*piece)
 
     def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
-        windows = self._recent.windows(prompt) if self._take(prompt) else None
+        before = self._windows.buffer.count
+        self.poll()
+        windows = self._windows.at(prompt) if self._windows.buffer.count > before else None
         if windows is None and self._clock.now() < prompt + self.decoder.seconds + _GIVE_UP:
             return None
         decision = self.decoder.decide(windows) if windows else Decision("noisy")
         return Reading(decision, needed if self.intent_known else None)
 
-    def _take(self, next_prompt: float) -> bool:
-        self._recent.forget_before(next_prompt)
-        pieces = list(self._arrived())
-        for piece in pieces:
-            self._recent.add(*piece)
-        return bool(pieces)
-
-    def _probe(self, header: StreamHeader) -> list[Piece]:
-        pieces, deadline = [], self._clock.now() + _PROBE_TIMEOUT
-        while sum(len(stamps) for stamps, _ in pieces) < max(2, _PROBE * header.rate):
+    def _probe(self, header: StreamHeader) -> Piece:
+        """The first second of samples, which shows the channels' kinds and unit."""
+        probe = StreamBuffer(header.rate, _PROBE_TIMEOUT)
+        deadline = self._clock.now() + _PROBE_TIMEOUT
+        while len(probe) < max(2, _PROBE * header.rate):
             if self._clock.now() > deadline:
                 raise LabError(
                     f"'{header.name}' sends no samples, or does not answer clock queries. Check "
                     "the amplifier's power, cable and LSL program."
                 )
             self._clock.wait_until(self._clock.now() + 0.05)
-            pieces += self._arrived()
-        return pieces
+            for piece in self._arrived():
+                probe.add(*piece)
+        return probe.read()
 
 
 class LiveFeed(DecodingFeed):
-    """A stream on LSL. One that is restarted is taken up again."""
+    """A stream on LSL. It follows an amplifier that is restarted."""
 
     def __init__(
         self,
@@ -119,31 +115,14 @@ class LiveFeed(DecodingFeed):
         clock: Clock,
         unit: str | None,
     ) -> None:
-        self._source, self._resolver = Inlet(found), resolver
-        self.header = self._source.header
-        super().__init__(decoder, self.header, clock, unit)
+        self._inlet, self._restarts = Inlet(found), RestartFinder(resolver)
+        super().__init__(decoder, self._inlet.header, clock, unit)
 
     def _arrived(self) -> Iterator[Piece]:
-        if self._source.lost:
-            self._reconnect()
-        source = self._source
-        source.measure_clock()
-        if source.offset is not None:
-            yield from (
-                (stamps + source.offset, values.copy()) for stamps, values in source.pull(0)
-            )
-
-    def _reconnect(self) -> None:
-        wanted, old = StreamQuery(self.header.source_id or self.header.name), self._source.header
-        for found in self._resolver.streams():
-            if found.header.uid != old.uid and wanted.matches(found.header):
-                try:
-                    source = Inlet(found)
-                except RecorderError:
-                    continue
-                if (source.header.channels, source.header.rate) == (old.channels, old.rate):
-                    self._source = source
-                    return
+        self._inlet = inlet = self._restarts.follow(self._inlet)
+        inlet.measure_clock()
+        if inlet.offset is not None:
+            yield from ((stamps + inlet.offset, values) for stamps, values in inlet.pull(0))
 
 
 class VirtualFeed(DecodingFeed):

@@ -1,7 +1,6 @@
-"""From a stream's raw samples to the very window that a model was trained on."""
+"""From a stream's raw samples to exactly the window that a model was trained on."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,12 +15,13 @@ from ...analysis.io.units import implausible, scale_to_volts
 from ...analysis.io.xdf_source import RATE_TOLERANCE
 from ...analysis.models.saved import Description
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
+from ...recorder.lsl.buffer import StreamBuffer
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
 from ..terminal.output import note
 
-_STEADY = 6.0
-"""Seconds of stamps before a window, from which the sampling clock is read."""
+_STEADY = 8.0
+"""Seconds that are kept beyond a window. The sampling clock is estimated from their stamps."""
 
 
 def causal_recipe(about: Description) -> tuple[EpochRule, Preprocessing]:
@@ -66,7 +66,7 @@ class OnlinePreprocessor:
         epoch = EpochWindow.of(rule, sfreq)
         first = round(about.tmin * sfreq)
         wanted = EpochWindow(first, first + about.samples - 1, sfreq)
-        # The rest of the epoch need not be waited for, except what the resampler reaches into.
+        # Wait only for the window, and for the samples after it that the resampler needs.
         reach = math.ceil(resampling.reach(rate, sfreq) * sfreq / rate) + 1 if rate != sfreq else 0
         epoch = EpochWindow(epoch.first, min(epoch.last, wanted.last + reach), sfreq)
         self._cut = CausalWindow(["eeg"] * len(own), rate, epoch, steps)
@@ -102,39 +102,23 @@ def _require_fit(about: Description, header: StreamHeader, by_name: dict[str, Ch
         )
 
 
-class Recent:
-    """The last seconds of a stream, and the models' windows in them."""
+class LiveWindows:
+    """Cuts the models' windows from the last seconds of a stream."""
 
     def __init__(self, rate: float, preprocessors: Sequence[OnlinePreprocessor]) -> None:
         self._rate, self._preprocessors = rate, preprocessors
-        self._low, self._high = (
-            min(i.low for i in preprocessors),
-            max(i.high for i in preprocessors),
-        )
-        self._pieces = deque[tuple[NDArray[np.float64], NDArray]]()
-        self._held = 0
-
-    @property
-    def lead(self) -> float:
+        self._low = min(one.low for one in preprocessors)
+        self._high = max(one.high for one in preprocessors)
+        self.lead = max(0, -self._low) / rate
         """The seconds before a prompt that its windows need."""
-        return max(0, -self._low) / self._rate
+        self.buffer = StreamBuffer(rate, self.lead + self._high / rate + _STEADY)
+        """Its stamps must be on the clock of the prompts."""
 
-    def add(self, stamps: NDArray[np.float64], stored: NDArray) -> None:
-        """Keep a piece, with stamps on the clock of the prompts."""
-        self._pieces.append((stamps, stored))
-        self._held += len(stamps)
-
-    def forget_before(self, time: float) -> None:
-        """Drop what no prompt at this time or later needs."""
-        while self._pieces and self._pieces[0][0][-1] < time - self.lead - _STEADY:
-            self._held -= len(self._pieces.popleft()[0])
-
-    def windows(self, prompt: float) -> list[NDArray[np.float64]] | None:
-        """Each model's window; none at all if samples were lost in one; None if it is too soon."""
-        ends = prompt + (self._high - 2) / self._rate
-        if self._held < 2 or self._pieces[-1][0][-1] < ends:
+    def at(self, prompt: float) -> list[NDArray[np.float64]] | None:
+        """Each model's window. None if it is too soon, and empty if samples were lost."""
+        if len(self.buffer) < 2 or self.buffer.last_stamp < prompt + (self._high - 2) / self._rate:
             return None
-        stamps = np.concatenate([stamps for stamps, _ in self._pieces])
+        stamps, values = self.buffer.read()
         if not np.isfinite(stamps).all() or stamps.max() <= stamps.min():
             return []
         timeline = Timeline.from_stamps(stamps, self._rate)
@@ -143,11 +127,4 @@ class Recent:
             return None if segment is timeline.segments[-1] else []
         if zero + self._low < segment.start or timeline.is_ambiguous(prompt):
             return []
-        stored, first = [], len(stamps)
-        for _, values in reversed(self._pieces):
-            if first <= zero + self._low:
-                break
-            stored.append(values)
-            first -= len(values)
-        joined = np.concatenate(stored[::-1])
-        return [preprocess(joined, zero - first) for preprocess in self._preprocessors]
+        return [preprocess(values, zero) for preprocess in self._preprocessors]
