@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ...analysis.epoching.cleaning import over_limits
 from ...analysis.models.saved import Model, describe_models, load_model
 from ...common.problems import suggest
+from ...paradigms.markers import PASSIVE_LABELS
 from ...paradigms.schema.epochs import Rejection
 from ..errors import LabError
-from ..simulated.participant import PASSIVE_LABELS
 
 WINDOW = 1.0
 NOISE_MICROVOLTS = 250.0

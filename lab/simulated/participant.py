@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...paradigms.markers import Marker
+from ...paradigms.markers import PASSIVE_LABELS, Marker
 from ...paradigms.schema.protocol import Protocol, Stream
 from ...recorder.simulation import Action, Montage, SimulatedAmplifier
 from ..errors import LabError
@@ -13,7 +13,6 @@ from ..errors import LabError
 DEFAULT_RATE = 250.0
 MIN_RATE = 20.0
 DEFAULT_CHANNELS = tuple("Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2".split())
-PASSIVE_LABELS = ("rest", "idle", "baseline")
 SHORTEST_ACTION = 0.5
 LATENCY_MEAN, LATENCY_SPREAD = 0.2, 0.07
 
