@@ -119,7 +119,7 @@ def _circle(count: int, radius: float) -> list[tuple[float, float]]:
 
 
 def frame_times(bench: Bench) -> None:
-    print("scene     ours (ms)  bare (ms)  ratio (target: at most 1.1)")
+    print("scene     ours (ms)  bare (ms)  ratio")
     for name, (phase, draw) in scenes(bench).items():
         pairs = [(bench.ours(phase), bench.bare(draw)) for _ in range(ROUNDS + 1)][1:]
         ours, bare = (1e3 * statistics.median(times) for times in zip(*pairs, strict=True))

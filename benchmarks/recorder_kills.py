@@ -1,6 +1,6 @@
 """What `kill -9` at a random moment costs, beside LabRecorder's engine.
 
-Targets: at most 0.25 s, and every file opens. The loss is the time from the stamp of the last
+Every file must open. The loss is the time from the stamp of the last
 sample in the file to the kill, so it includes up to 10 ms that the source had not yet sent.
 """
 

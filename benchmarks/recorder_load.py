@@ -1,6 +1,6 @@
 """CPU time and memory at 256 channels and 8 kHz beside LabRecorder's engine, and the top load.
 
-Targets: nothing lost, on at most its CPU time and memory. Needs the `labrecorder` package.
+Needs the `labrecorder` package.
 """
 
 import argparse
@@ -67,7 +67,7 @@ def cpu_seconds(processes: Sequence[psutil.Process]) -> np.ndarray:
 
 
 def compare(rounds: int, seconds: float, folder: Path) -> None:
-    """The target load. The recorders run at once, so that they meet the same machine."""
+    """256 channels at 8 kHz. The recorders run at once, so that they meet the same machine."""
     recorders, results = [*RECORDERS, TUNED_PEER], defaultdict(list)
     for _ in range(rounds):
         for name, run in zip(recorders, measure(recorders, RATE, seconds, folder), strict=True):

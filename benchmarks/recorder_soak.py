@@ -1,4 +1,4 @@
-"""The recorder's memory over half an hour of 64 channels at 1 kHz. Target: flat, nothing lost."""
+"""The recorder's memory over half an hour of 64 channels at 1 kHz."""
 
 import argparse
 import time

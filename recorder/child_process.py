@@ -1,4 +1,4 @@
-"""Starts a helper process that outlives neither its task nor its parent."""
+"""Starts a helper process that ends when its parent does."""
 
 import subprocess
 import sys

@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> None:
         print(printable(f"{check.mark}  {check.name:<10} {check.text}"))
         if check.fix:
             print(printable(f"{'':17}{check.fix}"))
-        failed += [f"{check.text} {check.fix}".strip()] * (check.level == "failure")
+        if check.level == "failure":
+            failed.append(f"{check.text} {check.fix}".strip())
     if failed:
         raise LabError(printable(f"This computer cannot run a session yet. {' '.join(failed)}"))
     print("This computer can run a session.")

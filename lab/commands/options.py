@@ -40,7 +40,7 @@ def add_protocol(parser: argparse.ArgumentParser) -> None:
 
 
 def load(name: str, *, check_fonts: bool = False) -> "ProtocolFile":
-    """The protocol, after saying what had to be assumed to read it."""
+    """The protocol, after printing the notes about how it was read."""
     from ...paradigms.loading.protocol_file import load_protocol
 
     source = load_protocol(name, check_fonts=check_fonts)
@@ -108,12 +108,9 @@ def add_display(parser: argparse.ArgumentParser, default: str | None) -> None:
         help=f"what draws the stimuli (default {default or 'the best that works here'})",
     )  # fmt: skip
     group.add_argument(
-        "--screen",
-        type=number(int, 0, 99),
-        default=0,
-        metavar="N",
+        "--screen", type=number(int, 0, 99), default=0, metavar="N",
         help="the monitor, from 0 (default 0)",
-    )
+    )  # fmt: skip
     group.add_argument(
         "--window", type=_size, nargs="?", const=(1024, 640), metavar="WxH",
         help="a window in place of the full screen",
@@ -129,7 +126,7 @@ def add_presentation(parser: argparse.ArgumentParser) -> None:
 
 
 def presentation(args: argparse.Namespace) -> "Presentation":
-    """What ``add_presentation`` asked."""
+    """The values of the options that ``add_presentation`` added."""
     from ...paradigms.displays import Window
     from ..hardware.outputs import Presentation
 

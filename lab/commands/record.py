@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     from ...recorder.labrecorder.remote import RemoteServer
     from ...recorder.recording.recorder import require_new
     from ..terminal.panel import Panel
-    from ..terminal.recorder_cli import StandaloneRecorder, obey_remote, record_one
+    from ..terminal.recorder_cli import StandaloneRecorder, record_one, serve_remote
 
     _require_one_way_to_name(args)
     template = PathTemplate(args.study or Path())
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
                     with RemoteServer(args.remote) as server:
                         where = "{}:{}".format(*server.address)
                         print(printable(f"Listening on {where} for {args.study}. Ctrl-C ends."))
-                        obey_remote(recorder, server, template, stop, panel)
+                        serve_remote(recorder, server, template, stop, panel)
                 else:
                     recorder.start(path, streams)
                     record_one(recorder, stop, args.duration)

@@ -1,7 +1,6 @@
 """Measures the screen's delay: flashes a patch and finds each flash in a photodiode's channel."""
 
 import platform
-import time
 import uuid
 from datetime import datetime
 from pathlib import Path
@@ -15,14 +14,13 @@ from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import STREAM_TYPE
 from ...paradigms.planning.plan import make_plan
 from ...paradigms.presentation.clocks import RealClock
-from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.presentation.runner import Runner
 from ...paradigms.schema.protocol import Protocol
 from ...recorder import lsl
 from ...recorder.lsl.discovery import StreamQuery, StreamResolver
-from ...recorder.recording.process import RecorderProcess
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
+from ..session.recording import BuiltinRecorder, record
 from .outputs import Presentation
 from .screen_delay import MAX_DELAY, ScreenDelay
 
@@ -51,25 +49,17 @@ def calibrate(
     source: ProtocolFile, presentation: Presentation, sensor: tuple[str, str], study: Path
 ) -> ScreenDelay:
     """Flash, record the ``sensor`` (stream, channel) into the study folder, and measure."""
-    lookout, clock = StreamResolver(), RealClock(lsl.local_clock)
-    streams = lookout.find([StreamQuery(sensor[0])], _FIND_TIMEOUT)
+    resolver, clock = StreamResolver(), RealClock(lsl.local_clock)
+    streams = resolver.find([StreamQuery(sensor[0])], _FIND_TIMEOUT)
     header = StreamHeader("Unspoken calibration", STREAM_TYPE, 1, 0, "string", uuid.uuid4().hex)
-    outlet = lsl.open_outlet(header)
-    streams += lookout.find([StreamQuery(header.source_id)], _FIND_TIMEOUT)
     path = study / f"screen-delay-{datetime.now():%Y%m%d-%H%M%S}.xdf"
     plan = make_plan(source.protocol)
-    markers = MarkerSender(lambda text, stamp: outlet.push_sample([text], stamp))
     with presentation.open(source, plan, clock) as outputs:
-        recorder = RecorderProcess(path, streams)
-        try:
-            recorder.wait_until_recording()
-            time.sleep(1)
+        with record(BuiltinRecorder(path, streams), header, resolver) as markers:
             outcome = Runner(plan, outputs, clock=clock, markers=markers).play()
-        finally:
-            status = recorder.stop()
         display = outputs.display.describe()
-    if status.failure or outcome.stopped_by:
-        raise LabError(status.failure or "The calibration was stopped. Run it again, to its end.")
+    if outcome.stopped_by:
+        raise LabError("The calibration was stopped. Run it again, to its end.")
     recording = open_recording(path, Selection((streams[0].header.name,)))
     keep_channels(recording, [sensor[1]])
     track = recording.tracks[0]

@@ -35,7 +35,7 @@ def check_lsl() -> Iterator[Check]:
     """Send a marker through liblsl to ourselves, and look for an amplifier."""
     try:
         major, minor = divmod(lsl.library().library_version(), 100)
-        lookout = StreamResolver()
+        resolver = StreamResolver()
     except RecorderError as error:
         yield Check(name="liblsl", level="failure", text=str(error))
         return
@@ -43,24 +43,24 @@ def check_lsl() -> Iterator[Check]:
     scope = "the network" if lsl.uses_network() else "this computer only"
     where = f"follows {config}" if config else f"searches {scope}"
     header = StreamHeader("Unspoken doctor", "Test", 1, 0, "string", uuid.uuid4().hex)
-    if _round_trip(header, lookout):
+    if _round_trip(header, resolver):
         text = f"Version {major}.{minor} carries markers and clock queries, and {where}."
         yield Check(name="liblsl", level="ok", text=text)
     else:
         text = f"Version {major}.{minor} {where}, and a test stream did not get through."
         fix = "Let Python through the firewall (TCP and UDP 16571-16604), and switch off any VPN."
         yield Check(name="liblsl", level="failure", text=text, fix=fix)
-    if signals := [str(found) for found in lookout.settled() if is_signal(found.header)]:
+    if signals := [str(found) for found in resolver.settled() if is_signal(found.header)]:
         yield Check(name="amplifier", level="ok", text=f"Found {', '.join(signals)}.")
     else:
         fix = f"Start the amplifier's LSL program before a session. {lsl.search_hint()}"
         yield Check(name="amplifier", level="warning", text="No signal is on LSL.", fix=fix)
 
 
-def _round_trip(header: StreamHeader, lookout: StreamResolver) -> bool:
+def _round_trip(header: StreamHeader, resolver: StreamResolver) -> bool:
     try:
         outlet = lsl.open_outlet(header)
-        (found,) = lookout.find_exactly([header.source_id], _TIMEOUT)
+        (found,) = resolver.find_exactly([header.source_id], _TIMEOUT)
         with closing(Inlet(found)) as source:
             outlet.push_sample(["probe"])
             arrived, deadline = False, time.monotonic() + _TIMEOUT
@@ -106,8 +106,8 @@ def check_sound() -> Iterator[Check]:
         with closing(open_speaker([], Path(), RealClock())) as speaker:
             text = f"'{speaker.name}' works, and needs {speaker.lead * 1e3:.0f} ms of notice."
     except DisplayError as error:
-        text = str(error).replace("The protocol plays sounds, but", "For protocols with sounds:")
-        yield Check(name="sound", level="warning", text=text)
+        text = f"{error.problem.text} Only protocols with sounds need it."
+        yield Check(name="sound", level="warning", text=text, fix=error.problem.fix)
     else:
         yield Check(name="sound", level="ok", text=text)
 

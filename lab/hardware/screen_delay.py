@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from ...common.files import write_text
 from ..errors import LabError
 
 FILE_NAME = "screen-delay.json"
@@ -50,7 +51,7 @@ class ScreenDelay:
     def save(self, study: Path) -> Path:
         """Write it into a study folder."""
         path = study / FILE_NAME
-        path.write_text(json.dumps(asdict(self), indent=2) + "\n", encoding="utf-8")
+        write_text(path, json.dumps(asdict(self), indent=2) + "\n")
         return path
 
     @classmethod

@@ -21,7 +21,7 @@ _RED, _PLAIN = "\x1b[1;97;41m", "\x1b[0m"
 
 
 class Panel:
-    """Writes to standard error. Where that is no terminal, only what is said is written."""
+    """Writes to standard error. If that is not a terminal, ``show`` writes nothing."""
 
     def __init__(self) -> None:
         self.live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
@@ -46,7 +46,8 @@ class Panel:
         for key, alarm in self._alarms.items():
             if key not in before:
                 self.say(f"{now} {alarm_line(alarm)}")
-                self._write("\a" * (self.live and alarm.serious))
+                if self.live and alarm.serious:
+                    self._write("\a")
         for key, alarm in before.items():
             if key not in self._alarms:
                 self.say(f"{now} No longer so: {alarm.text.split('. ')[0]}.")

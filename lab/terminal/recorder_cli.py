@@ -14,6 +14,7 @@ from ...recorder.lsl.discovery import SETTLE, ResolvedStream, StreamQuery, Strea
 from ...recorder.lsl.inlet import answers
 from ...recorder.recording.health import alarms
 from ...recorder.recording.recorder import Recorder
+from ...recorder.recording.status import StreamStatus
 from ...recorder.xdf import StreamHeader
 from .output import table
 from .panel import Panel, alarm_line, minutes, stream_lines
@@ -22,12 +23,12 @@ _TICK = 0.4
 
 
 class StandaloneRecorder:
-    """Records the streams named, or else all, and shows how that goes."""
+    """Records the streams named, or else all, and shows their health."""
 
     def __init__(self, names: Sequence[str], wait: float, panel: Panel) -> None:
         self._wanted = [StreamQuery(name) for name in names]
         self._wait, self._panel = wait, panel
-        self._lookout = StreamResolver()
+        self._resolver = StreamResolver()
         self._recording: Recorder | None = None
         self._began = 0.0
 
@@ -42,9 +43,9 @@ class StandaloneRecorder:
         while True:
             left = max(0.0, deadline - time.monotonic())
             if self._wanted:
-                return self._lookout.find(self._wanted, left)
+                return self._resolver.find(self._wanted, left)
             # A program that has just closed is still listed, and must not hold up the others.
-            seen = self._lookout.find_all(left)
+            seen = self._resolver.find_all(left)
             if (alive := [found for found in seen if answers(found)]) or not left:
                 for found in seen:
                     if found not in alive:
@@ -60,8 +61,8 @@ class StandaloneRecorder:
             """A named stream that comes back in another shape is kept as a further one."""
             return not self._wanted or (header.name in names and header.uid not in known)
 
-        known = {found.header.uid for found in self._lookout.streams()}
-        self._recording = Recorder(path, streams, self._lookout, also)
+        known = {found.header.uid for found in self._resolver.streams()}
+        self._recording = Recorder(path, streams, self._resolver, also)
         self._began = time.monotonic()
         listed = ", ".join(f"'{found.header.name}'" for found in streams)
         print(printable(f"Recording {listed} to {path}. Ctrl-C stops."))
@@ -70,14 +71,14 @@ class StandaloneRecorder:
         """Bring the terminal up to date."""
         if not (recording := self._recording):
             return
-        while not recording.news.empty():
-            self._panel.say(f"Note: {recording.news.get()}")
+        while not recording.notes.empty():
+            self._panel.say(f"Note: {recording.notes.get()}")
         status = recording.status()
-        self._panel.announce(wrong := alarms(status))
+        self._panel.announce(current := alarms(status))
         if not self._panel.live:
             return
         head = f"Recording {minutes(time.monotonic() - self._began)}, {status.size / 1e6:.1f} MB"
-        self._panel.show([head, *stream_lines(status.streams), *map(alarm_line, wrong)])
+        self._panel.show([head, *stream_lines(status.streams), *map(alarm_line, current)])
 
     def stop(self) -> None:
         """Finish the file, if there is one. Raises RecorderError if its end was lost."""
@@ -88,13 +89,13 @@ class StandaloneRecorder:
         self._panel.show([])
         if status.failure:
             raise RecorderError(status.failure)
-        print(
-            table(
-                [" ", s.name, f"{s.written:,} samples", f"{s.returns} restart(s)" * bool(s.returns)]
-                for s in status.streams
-            )
-        )
+        print(table(map(_summary, status.streams)))
         print(printable(f"Saved: {recording.path}"))
+
+
+def _summary(stream: StreamStatus) -> list[str]:
+    restarts = f"{stream.returns} restart(s)" if stream.returns else ""
+    return [" ", stream.name, f"{stream.written:,} samples", restarts]
 
 
 def record_one(
@@ -107,18 +108,18 @@ def record_one(
         recorder.report()
 
 
-def obey_remote(
+def serve_remote(
     recorder: StandaloneRecorder,
     server: RemoteServer,
     template: PathTemplate,
     stop: threading.Event,
     panel: Panel,
 ) -> None:
-    """Do what scripts ask, until ``stop`` is set. No mistake of theirs ends a recording."""
+    """Do what scripts ask, until ``stop`` is set. A bad command never ends a recording."""
     while not stop.is_set():
         if request := server.next_request(_TICK):
             try:
-                _obey(request.line, recorder, template, panel)
+                _execute(request.line, recorder, template, panel)
                 request.answer()
             except (RecorderError, OSError) as error:
                 panel.say(f"'{request.line[:80]}' failed: {error}")
@@ -126,7 +127,7 @@ def obey_remote(
         recorder.report()
 
 
-def _obey(line: str, recorder: StandaloneRecorder, template: PathTemplate, panel: Panel) -> None:
+def _execute(line: str, recorder: StandaloneRecorder, template: PathTemplate, panel: Panel) -> None:
     command = " ".join(line.lower().split())
     if command.startswith("filename"):
         template.update(line)

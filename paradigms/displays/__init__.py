@@ -2,9 +2,8 @@
 
 import os
 
-from .base import Display, Window
+from .base import Display, VirtualDisplay, Window
 from .opening import DISPLAYS, has_screen, open_display
-from .virtual import VirtualDisplay
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 

@@ -28,13 +28,13 @@ class Window:
 
 
 class Display(ABC):
-    """A screen with a hidden buffer, and its keyboard."""
+    """A screen with a back buffer, and its keyboard."""
 
     name: str
     vsync = False
     """Whether a flip waits for the screen's refresh."""
     animates = True
-    """Whether the frames within a phase are worth drawing."""
+    """Whether the frames after the first of a phase must be drawn."""
     frame = 1 / 60
     """Seconds between refreshes; without vsync, between the frames of an animation."""
     key_poll = 0.004
@@ -46,11 +46,11 @@ class Display(ABC):
 
     @abstractmethod
     def draw(self, scenes: Sequence[Scene], moment: Moment) -> None:
-        """Draw a frame in the hidden buffer."""
+        """Draw a frame in the back buffer."""
 
     @abstractmethod
     def flip(self) -> float:
-        """Show the hidden buffer and return the clock's time at the flip."""
+        """Show the back buffer and return the clock's time at the flip."""
 
     @abstractmethod
     def keys(self) -> Sequence[str]:
@@ -58,7 +58,7 @@ class Display(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Give the screen back."""
+        """Close the window."""
 
     def describe(self) -> dict[str, str]:
         """What the recording should say about this display."""
@@ -69,6 +69,32 @@ class Display(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+class VirtualDisplay(Display):
+    """Draws nothing and flips at once, for playing a plan on a virtual clock."""
+
+    name = "virtual"
+    animates = False
+    key_poll = 0.05
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+
+    def prepare(self, scenes: Sequence[Scene], moment: Moment) -> None:
+        pass
+
+    def draw(self, scenes: Sequence[Scene], moment: Moment) -> None:
+        pass
+
+    def flip(self) -> float:
+        return self.clock.now()
+
+    def keys(self) -> Sequence[str]:
+        return ()
+
+    def close(self) -> None:
+        pass
 
 
 class SpriteDisplay(Display, Generic[Texture]):
@@ -84,7 +110,7 @@ class SpriteDisplay(Display, Generic[Texture]):
         """``turns`` says whether it will be drawn at an angle."""
 
     def _clear(self) -> None:
-        """Wipe the hidden buffer, if the flip does not."""
+        """Wipe the back buffer, if the flip does not."""
 
     @abstractmethod
     def _blit(self, texture: Texture, x: int, y: int, angle: float) -> None:
@@ -92,7 +118,7 @@ class SpriteDisplay(Display, Generic[Texture]):
 
     @abstractmethod
     def capture(self) -> Image.Image:
-        """The hidden buffer: what the next flip will show."""
+        """The back buffer: what the next flip will show."""
 
     def prepare(self, scenes: Sequence[Scene], moment: Moment) -> None:
         for scene in scenes:

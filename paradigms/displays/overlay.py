@@ -18,7 +18,7 @@ OPACITY = 0.5
 
 
 class Overlay(PygameDisplay):
-    """Covers the main screen. It has no keyboard, so ``keys`` must hear that another way."""
+    """Covers the main screen. It has no keyboard, so ``keys`` supplies the key presses."""
 
     def __init__(self, look: Screen, clock: Clock, keys: Callable[[], Sequence[str]]) -> None:
         os.environ.setdefault("SDL_X11_FORCE_OVERRIDE_REDIRECT", "1")
@@ -49,7 +49,7 @@ class Overlay(PygameDisplay):
 
     @contextmanager
     def hidden(self) -> Iterator[None]:
-        """Out of the way of a click."""
+        """Hide the window, so that a click reaches what is under it."""
         self._window.hide()
         try:
             yield

@@ -6,7 +6,7 @@ from typing import Protocol
 
 
 class Clock(Protocol):
-    """Seconds that only go forward."""
+    """A monotonic clock, in seconds."""
 
     def now(self) -> float:
         """The present time."""
@@ -30,7 +30,7 @@ class RealClock:
         return self._now()
 
     def wait_until(self, deadline: float, *, exactly: bool = False) -> None:
-        time.sleep(max(0.0, deadline - self._now() - self._SPIN * exactly))
+        time.sleep(max(0.0, deadline - self._now() - (self._SPIN if exactly else 0.0)))
         while exactly and self._now() < deadline:
             pass
 

@@ -36,7 +36,7 @@ def with_codes(plan: Plan) -> Plan:
 
 
 class Triggers:
-    """No trigger port."""
+    """The interface of a trigger port. This base class sends nothing."""
 
     failure: str | None = None
     """Why codes are no longer being sent."""
@@ -45,7 +45,7 @@ class Triggers:
         """Send the phase's code, if it has one."""
 
     def close(self) -> None:
-        """Give the port back."""
+        """Close the port."""
 
 
 class SerialTriggers(Triggers):

@@ -1,4 +1,4 @@
-"""A font for every letter, from the protocol, the one that comes with Matplotlib, or the system."""
+"""Finds a font for every letter: the protocol's own, DejaVu Sans, or one of the system's."""
 
 import importlib.util
 import logging
@@ -46,7 +46,7 @@ def _system_fonts() -> list[Path]:
 
 
 @cache
-def _letters(path: Path) -> frozenset[int]:
+def _code_points(path: Path) -> frozenset[int]:
     from fontTools.ttLib import TTFont
 
     logging.getLogger("fontTools").setLevel(logging.ERROR)
@@ -60,7 +60,7 @@ def _letters(path: Path) -> frozenset[int]:
 
 def require_font(find: Callable[[], Path | None]) -> None:
     """Raise ValueError if the protocol's own font is missing or unreadable."""
-    if (path := find()) and not _letters(path):
+    if (path := find()) and not _code_points(path):
         raise ValueError(f"'{path.name}' is not a font that can be read. Use a TTF or OTF file.")
 
 
@@ -78,11 +78,11 @@ class Fonts:
         yield from self._first
         yield from _system_fonts()
 
-    def _having(self, text: str) -> Path | None:
+    def _font_for(self, text: str) -> Path | None:
         needed = {ord(letter) for letter in text if not _invisible(letter)}
         if not self._first[1:] and all(32 <= code < 127 for code in needed):
             return self._first[0]
-        return next((path for path in self._candidates() if needed <= _letters(path)), None)
+        return next((path for path in self._candidates() if needed <= _code_points(path)), None)
 
     def runs(self, line: str) -> list[tuple[str, Path]]:
         """A line in pieces that one font each can draw, from left to right."""
@@ -90,10 +90,10 @@ class Fonts:
         for letter in line:
             # A mark or a space stays with its letter, so that shaping sees them together.
             attached = _invisible(letter) or unicodedata.category(letter).startswith("M")
-            if pieces and attached and (font := self._having(pieces[-1][0] + letter)):
+            if pieces and attached and (font := self._font_for(pieces[-1][0] + letter)):
                 pieces[-1] = pieces[-1][0] + letter, font
                 continue
-            font = self._having(letter) or self._first[0]
+            font = self._font_for(letter) or self._first[0]
             if pieces and pieces[-1][1] == font:
                 pieces[-1] = pieces[-1][0] + letter, font
             else:
@@ -105,7 +105,7 @@ class Fonts:
     def require(self, text: str) -> None:
         """Raise ValueError if a text would show a box, or letters in the wrong form."""
         letters = [letter for letter in dict.fromkeys(text) if not _invisible(letter)]
-        if missing := [letter for letter in letters if not self._having(letter)]:
+        if missing := [letter for letter in letters if not self._font_for(letter)]:
             names = (f"U+{ord(c):04X} {unicodedata.name(c, '')}".strip() for c in missing[:5])
             raise ValueError(
                 f"no font on this computer has {', '.join(names)} in '{text[:30]}'. Install one "

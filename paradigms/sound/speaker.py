@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ...common.problems import Problem
 from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..schema.phases import Sound
@@ -20,7 +21,7 @@ _START_TIMEOUT = 5.0
 
 
 class Speaker:
-    """No sound."""
+    """The interface of a sound device. This base class is silent."""
 
     lead = 0.0
     """How many seconds ahead a sound must be scheduled to start on time."""
@@ -45,7 +46,7 @@ class Speaker:
         return 0.0
 
     def close(self) -> None:
-        """Give the device back."""
+        """Close the device."""
 
 
 @dataclass
@@ -135,14 +136,12 @@ def open_speaker(sounds: Iterable[Sound], folder: Path, clock: Clock) -> Speaker
     try:
         import sounddevice
     except OSError:
-        raise DisplayError(
-            "The protocol plays sounds, but PortAudio is missing. On Debian run: sudo apt-get "
-            "install libportaudio2"
-        ) from None
+        text = "Sounds cannot be played, because PortAudio is missing."
+        fix = "On Debian run: sudo apt-get install libportaudio2"
+        raise DisplayError(Problem("no-portaudio", text, fix)) from None
     try:
         return DeviceSpeaker(sounddevice, sounds, folder, clock)
     except sounddevice.PortAudioError as error:
-        raise DisplayError(
-            f"The protocol plays sounds, but no sound device works ({error}). Connect one and make "
-            "it the system's default output, or add --mute."
-        ) from None
+        text = f"Sounds cannot be played: no sound device works ({error})."
+        fix = "Connect one and make it the system's default output, or add --mute."
+        raise DisplayError(Problem("no-sound-device", text, fix)) from None

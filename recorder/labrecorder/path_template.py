@@ -29,7 +29,7 @@ class PathTemplate:
         self._run: int | None = None
 
     def update(self, text: str) -> None:
-        """Take options written as ``{key:value}``. Those that are sound hold even if one fails."""
+        """Take options written as ``{key:value}``. Valid ones apply even if another fails."""
         options = re.findall(r"\{(\w+):([^}]*)\}", text)
         faults = [] if options else ["Write the file name's options as in {participant:P01}."]
         for key, value in options:

@@ -1,4 +1,4 @@
-"""The way in to LSL, which keeps discovery on this machine unless told otherwise."""
+"""Loads and configures liblsl. Streams are searched on this computer only, by default."""
 
 import os
 from functools import cache
@@ -42,7 +42,7 @@ def uses_network() -> bool:
 
 
 def own_config() -> Path | None:
-    """The user's LSL configuration file, which is always left in charge."""
+    """The user's LSL configuration file, which always takes precedence."""
     if named := os.environ.get("LSLAPICFG"):
         if not Path(named).is_file():
             raise RecorderError(
@@ -84,7 +84,7 @@ def local_clock() -> float:
 
 
 def open_outlet(header: StreamHeader) -> Any:
-    """Offer a stream with this header."""
+    """Publish a stream with this header."""
     pylsl = library()
     info = pylsl.StreamInfo(
         header.name, header.type, header.channel_count, header.rate, header.format, header.source_id

@@ -1,4 +1,4 @@
-"""Finds streams on the wire and picks those that were asked for."""
+"""Finds LSL streams and picks those that were asked for."""
 
 import time
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ class StreamQuery:
 
 
 class StreamResolver:
-    """Keeps a list of the streams on the wire. Names are compared here, not in an LSL query."""
+    """Keeps a list of the LSL streams. Names are compared here, not in an LSL query."""
 
     def __init__(self) -> None:
         self._resolver = config.library().ContinuousResolver(forget_after=FORGET)
@@ -57,7 +57,7 @@ class StreamResolver:
         self._known: dict[str, ResolvedStream] = {}
 
     def streams(self) -> list[ResolvedStream]:
-        """The streams that answered lately, by name."""
+        """The streams that answered recently, sorted by name."""
         known, found = self._known, {}
         for info in self._resolver.results():
             uid = info.uid()
@@ -107,9 +107,8 @@ class StreamResolver:
 
 
 def _not_found(what: str, seen: Sequence[ResolvedStream]) -> RecorderError:
-    listing = "".join(f"\n  {found}" for found in seen)
     text = f"Stream not found: there is no LSL stream {what}. "
-    text += f"These were seen:{listing}\n" if seen else "None was seen."
+    text += f"These were seen: {', '.join(map(str, seen))}." if seen else "None was seen."
     fix = f"Start the amplifier's LSL program. {config.search_hint()}"
     return RecorderError(Problem("stream-not-found", text, fix))
 

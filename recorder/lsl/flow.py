@@ -4,8 +4,8 @@ from collections import deque
 
 from ..xdf import StreamHeader
 
-REMEMBER = 10.0
-MIN_SPAN = 1.5
+_HISTORY = 10.0
+_MIN_SPAN = 1.5
 _GRACE = 1.2
 _REMEASURE = 1.0
 UNDECLARED_RATE = 250.0
@@ -35,17 +35,17 @@ class Flow:
 
     def add(self, samples: int, now: float) -> None:
         """Note that samples have arrived."""
-        if now - self.latest > self.patience:  # a dropout says nothing about the rate
+        if now - self.latest > self.patience:  # do not measure the rate across a dropout
             self._arrivals.clear()
         self.count, self.latest = self.count + samples, now
         self._arrivals.append((now, self.count))
-        while len(self._arrivals) > 3 and self._arrivals[0][0] < now - REMEMBER:
+        while len(self._arrivals) > 3 and self._arrivals[0][0] < now - _HISTORY:
             self._arrivals.popleft()
         self._packets.append(samples / (self._rate or UNDECLARED_RATE))
         self.patience = _GRACE + 1.25 * max(self._packets)
 
     def measured_rate(self) -> float | None:
-        """Samples per second, or None until that can be told."""
+        """Samples per second, or None until enough have arrived."""
         when, rate = self._measured
         if rate is None or self.latest > when + _REMEASURE:
             self._measured = self.latest, self._measure()
@@ -53,9 +53,9 @@ class Flow:
 
     def _measure(self) -> float | None:
         arrivals = list(self._arrivals)
-        if not self._rate or len(arrivals) < 2 or arrivals[-1][0] - arrivals[0][0] < MIN_SPAN:
+        if not self._rate or len(arrivals) < 2 or arrivals[-1][0] - arrivals[0][0] < _MIN_SPAN:
             return None
-        # Delays only ever make samples late, so the promptest arrival at each end is compared.
+        # Delays only ever make samples late, so compare the least delayed arrival at each end.
         third = (arrivals[-1][0] - arrivals[0][0]) / 3
         early = [a for a in arrivals if a[0] <= arrivals[0][0] + third]
         late = [a for a in arrivals if a[0] >= arrivals[-1][0] - third]

@@ -16,25 +16,25 @@ from .discovery import ResolvedStream
 CONNECT_TIMEOUT = 5.0
 _PULL_BYTES = 1 << 21
 _BUFFER_SAMPLES = 500_000
-_HURRIED = 0.005
+_SHORT_SLEEP = 0.005
 _QUICKEST_RECOVERY = 0.4
 
 Piece = tuple[NDArray[np.float64], NDArray]
 
 
 class Inlet:
-    """Holds every sample that the outlet sends from the moment that this is made."""
+    """Receives every sample that the outlet sends after this object is made."""
 
     def __init__(self, found: ResolvedStream) -> None:
         self._pylsl = pylsl = config.library()
         rate = found.header.rate
         seconds = int(np.clip(_BUFFER_SAMPLES / rate, 30, 360)) if rate else 360
         try:
-            _knock(found)
+            _ask_for_header(found)
             # Recovery mends a broken connection, and keeps the samples of a source that closes.
             self._inlet = pylsl.StreamInlet(found.info, seconds, recover=True, as_numpy=True)
             self._inlet.open_stream(CONNECT_TIMEOUT)
-            # Unless this inlet has its header, its first pull waits for one without end.
+            # Fetch the header now, or the first pull would wait for it with no timeout.
             self.xml: str = self._inlet.info(CONNECT_TIMEOUT).as_xml()
         except (pylsl.util.TimeoutError, pylsl.util.LostError):
             raise RecorderError(
@@ -46,12 +46,12 @@ class Inlet:
         """Seconds to add to a stamp for this computer's clock, as last measured."""
         self.lost = False
         """Whether it is certain that nothing more will come."""
-        self._found, self._heard, self._reset_shows = found, time.monotonic(), False
-        self._most, self._buffer = 64, None
+        self._found, self._last_arrival, self._reports_recovery = found, time.monotonic(), False
+        self._chunk_samples, self._buffer = 64, None
         if not header.is_text:
             dtype = DTYPES[header.format]
-            self._most = max(16, _PULL_BYTES // (dtype.itemsize * header.channel_count))
-            self._buffer = np.empty((self._most, header.channel_count), dtype)
+            self._chunk_samples = max(16, _PULL_BYTES // (dtype.itemsize * header.channel_count))
+            self._buffer = np.empty((self._chunk_samples, header.channel_count), dtype)
 
     def pull(self, seconds: float) -> Iterator[Piece]:
         """Wait, and give the stamps and values that came. Each piece reuses the last's memory."""
@@ -63,7 +63,7 @@ class Inlet:
             # With no source id there is no recovery, and what is unread at a close is dropped.
             end = time.monotonic() + seconds
             while (left := end - time.monotonic()) > 0:
-                time.sleep(_HURRIED if self.header.rate else 0)
+                time.sleep(_SHORT_SLEEP if self.header.rate else 0)
                 yield from self._drain(left)
         except self._pylsl.util.LostError:
             self.lost = True
@@ -82,30 +82,30 @@ class Inlet:
         return fresh
 
     def close(self) -> None:
-        """Leave the source."""
+        """Disconnect."""
         self.lost = True
         del self._inlet
 
     def _drain(self, timeout: float = 0.0) -> Iterator[Piece]:
-        # Recovery has moved to another outlet, whose rate and channels it does not compare.
+        # liblsl's recovery moves to a new outlet without comparing its rate and channels.
         self.lost = self.lost or self._inlet.was_clock_reset()
-        most = 1 if timeout else self._most
+        limit = 1 if timeout else self._chunk_samples
         while not self.lost:
-            values, stamps = self._inlet.pull_chunk(timeout, most, self._buffer)
+            values, stamps = self._inlet.pull_chunk(timeout, limit, self._buffer)
             if len(stamps) and self._may_have_moved_unseen() and self._has_moved():
                 self.lost = True
             elif len(stamps):
                 yield stamps, values
-            if len(stamps) < most:
+            if len(stamps) < limit:
                 return
-            timeout, most = 0.0, self._most
+            timeout, limit = 0.0, self._chunk_samples
 
     def _may_have_moved_unseen(self) -> bool:
-        """Asked at each arrival. liblsl tells of a recovery only once it has measured the clock."""
-        before, self._heard = self._heard, time.monotonic()
-        shows, self._reset_shows = self._reset_shows, self.offset is not None
+        """Called at each arrival. liblsl reports a recovery only after measuring the clock."""
+        before, self._last_arrival = self._last_arrival, time.monotonic()
+        reported, self._reports_recovery = self._reports_recovery, self.offset is not None
         recovers = bool(self.header.source_id)
-        return recovers and not shows and self._heard - before > _QUICKEST_RECOVERY
+        return recovers and not reported and self._last_arrival - before > _QUICKEST_RECOVERY
 
     def _has_moved(self) -> bool:
         if (uid := _uid_at(self._found)) is not None:
@@ -122,14 +122,14 @@ def answers(found: ResolvedStream) -> bool:
 
 
 def _uid_at(found: ResolvedStream) -> str | None:
-    """Of the outlet that is at this stream's address now."""
+    """The unique id of the outlet that is at this stream's address now."""
     errors = config.library().util
     try:
-        return _knock(found).uid()
+        return _ask_for_header(found).uid()
     except (errors.TimeoutError, errors.LostError):
         return None
 
 
-def _knock(found: ResolvedStream) -> Any:
+def _ask_for_header(found: ResolvedStream) -> Any:
     # Without recovery, a source that has just closed is refused at once.
     return config.library().StreamInlet(found.info, 1, recover=False).info(CONNECT_TIMEOUT)

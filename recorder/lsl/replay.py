@@ -18,7 +18,7 @@ from . import config
 
 _TICK = 0.02
 _OTHERS_ATTACH = 3.0
-_LINGER = 2.0
+_CLOSE_DELAY = 2.0
 
 
 @dataclass(frozen=True)
@@ -109,4 +109,4 @@ class Replay:
                     sent[number] = stop
             yield min(position, self.duration)
         # A closing outlet drops what it has not yet sent.
-        time.sleep(_LINGER)
+        time.sleep(_CLOSE_DELAY)

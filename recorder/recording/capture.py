@@ -28,14 +28,14 @@ _QUIET = 0.3
 
 
 class Capture:
-    """One stream of the file. Without a disk it is only watched."""
+    """One stream of the file. With no ``disk`` it is monitored but not written."""
 
-    def __init__(self, source: Inlet, disk: DiskQueue | None) -> None:
-        self.header = header = source.header
+    def __init__(self, inlet: Inlet, disk: DiskQueue | None) -> None:
+        self.header = header = inlet.header
         self.uid = header.uid
         """The outlet that the samples come from now."""
         self.changed = False
-        self._source, self._disk = source, disk
+        self._inlet, self._disk = inlet, disk
         self._successors = deque[Inlet]()
         self._is_signal = is_signal(header)
         rate = header.rate if self._is_signal else 0.0
@@ -45,17 +45,17 @@ class Capture:
         self._interval = PULL_EVERY * (3 if rate * header.channel_count > HEAVY else 1)
         self._last_stamp = -math.inf
         self._last_sample, self._varied_at = b"", math.inf
-        self._offset_due, self._clock_heard = 0.0, time.monotonic()
+        self._offset_due, self._clock_answered = 0.0, time.monotonic()
         self._stop_at: tuple[float, float] | None = None
         if disk:
-            disk.submit(partial(self._write_header, source.xml))
+            disk.submit(partial(self._write_header, inlet.xml))
         self._thread = threading.Thread(target=self._run, name=header.name, daemon=True)
         self._thread.start()
 
     @property
     def lost(self) -> bool:
         """Whether the connection to the outlet is gone for good."""
-        return self._source.lost and not self._successors
+        return self._inlet.lost and not self._successors
 
     def flowed_after(self, moment: float) -> bool:
         """Whether this is a signal that went on arriving after a time on the monotonic clock."""
@@ -72,11 +72,11 @@ class Capture:
             silent_for=now - flow.latest,
             overdue=self._is_signal and now - flow.latest > flow.patience,
             frozen_for=max(0.0, flow.latest - self._varied_at),
-            clock_silent_for=now - self._clock_heard,
+            clock_silent_for=now - self._clock_answered,
             changed=self.changed,
         )
 
-    def hand_over(self, successor: Inlet) -> None:
+    def switch_to(self, successor: Inlet) -> None:
         """Go on with the outlet that has replaced this stream's."""
         self.uid, self.changed = successor.header.uid, False
         self._successors.append(successor)
@@ -94,20 +94,20 @@ class Capture:
             self._pull()
             self._measure_clock()
             if self._successors:
-                before, self._source = self._source, self._successors[0]
+                before, self._inlet = self._inlet, self._successors[0]
                 self._successors.popleft()
                 before.close()
                 self._offset_due = 0.0
                 self._status.returns += 1
             elif self._has_everything():
                 break
-        self._source.close()
+        self._inlet.close()
 
     def _has_everything(self) -> bool:
         if self._stop_at is None:
             return False
         until, moment = self._stop_at
-        now, arrived, offset = time.monotonic(), self._flow.latest, self._source.offset
+        now, arrived, offset = time.monotonic(), self._flow.latest, self._inlet.offset
         if now < moment + _QUIET:
             return False
         if now > moment + DRAIN_LIMIT:
@@ -125,7 +125,7 @@ class Capture:
 
     def _pull(self) -> None:
         count = 0
-        for stamps, values in self._source.pull(self._interval):
+        for stamps, values in self._inlet.pull(self._interval):
             count, self._last_stamp = count + len(stamps), float(stamps[-1])
             if self._is_signal:
                 self._note_variation(values)
@@ -145,9 +145,9 @@ class Capture:
 
     def _measure_clock(self) -> None:
         now = time.monotonic()
-        if now >= self._offset_due and self._source.measure_clock():
-            self._clock_heard, self._offset_due = now, now + OFFSET_EVERY
-            if self._disk and (offset := self._source.offset) is not None:
+        if now >= self._offset_due and self._inlet.measure_clock():
+            self._clock_answered, self._offset_due = now, now + OFFSET_EVERY
+            if self._disk and (offset := self._inlet.offset) is not None:
                 self._disk.submit(partial(self._write_offset, lsl.local_clock() - offset, offset))
 
     def _write_header(self, xml: str, writer: XdfWriter) -> None:

@@ -94,7 +94,7 @@ class DiskQueue:
         return False
 
     def _keep_synced(self) -> None:
-        # Not on the writing thread: a sync can take longer than a kill may lose.
+        # On its own thread, because a slow sync must not delay the writes.
         due = time.monotonic()
         while not self._closing.wait(due - time.monotonic()):
             due = max(due + SYNC_EVERY, time.monotonic())

@@ -25,7 +25,7 @@ class RecorderProcess:
     def __init__(self, path: Path | None, streams: Sequence[ResolvedStream]) -> None:
         self.path = path
         self.status = RecorderStatus()
-        self._heard = time.monotonic()
+        self._last_heartbeat = time.monotonic()
         self._child = start_child(f"{__package__}.service")
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
@@ -46,14 +46,14 @@ class RecorderProcess:
     @property
     def silent_for(self) -> float:
         """Seconds since the last heartbeat."""
-        return time.monotonic() - self._heard
+        return time.monotonic() - self._last_heartbeat
 
     def wait_for(self, condition: Callable[[RecorderStatus], bool], timeout: float) -> bool:
         """Whether the status met the condition in time. Raises if the recorder has ended."""
         deadline = time.monotonic() + timeout
         while not condition(self.status):
             if not self.alive:
-                raise RecorderError(self.status.failure or self._death())
+                raise RecorderError(self.status.failure or self._ended_early())
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.01)
@@ -71,7 +71,7 @@ class RecorderProcess:
             self._send("" if until is None else repr(until))
             with contextlib.suppress(OSError):
                 self._child.stdin.close()
-        # However long a slow disk takes, a recorder whose heart beats is left to finish.
+        # A slow disk may take long, so wait for as long as heartbeats arrive.
         while self.alive and self.silent_for < START_TIMEOUT:
             self._listener.join(0.1)
         if self.alive:
@@ -79,10 +79,10 @@ class RecorderProcess:
             self._listener.join()
         self._child.wait()
         if not self.status.finished:
-            self.status.failure = self._death()
+            self.status.failure = self._ended_early()
         return self.status
 
-    def _death(self) -> str:
+    def _ended_early(self) -> str:
         kept = f" What it had written is in {self.path}." if self.path else ""
         return f"The recorder ended unexpectedly.{kept}"
 
@@ -96,4 +96,7 @@ class RecorderProcess:
         with self._child.stdout as lines:
             for line in lines:
                 if line.startswith("{") and line.endswith("\n"):
-                    self.status, self._heard = RecorderStatus.from_json(line), time.monotonic()
+                    self.status, self._last_heartbeat = (
+                        RecorderStatus.from_json(line),
+                        time.monotonic(),
+                    )

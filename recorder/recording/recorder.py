@@ -35,12 +35,12 @@ class Recorder:
         if path:
             require_new(path)
         self.path = path
-        self.news = queue.SimpleQueue[str]()
+        self.notes = queue.SimpleQueue[str]()
         """Sentences about streams that came, came back or could not be opened."""
         self._resolver, self._also = resolver, also
-        sources = [Inlet(found) for found in streams]
+        inlets = [Inlet(found) for found in streams]
         self._disk = DiskQueue(XdfWriter(path)) if path else None
-        self._captures = [Capture(source, self._disk) for source in sources]
+        self._captures = [Capture(inlet, self._disk) for inlet in inlets]
         self._seen = {found.header.uid for found in streams}
         self._refusals: set[str] = set()
         self._undecided: list[tuple[float, Inlet]] = []
@@ -85,48 +85,46 @@ class Recorder:
             for found in streams:
                 if found.header.uid not in self._seen - broken:
                     self._seen.add(found.header.uid)
-                    self._greet(found)
+                    self._subscribe(found)
             self._decide({found.header.uid for found in streams})
-        # No time is left to tell a restart from a twin, and what they hold must not be lost.
-        self._decide({capture.uid for capture in self._captures}, patience=0.0)
+        # Decide at once about the remaining streams, so that their samples are not lost.
+        self._decide({capture.uid for capture in self._captures}, wait=0.0)
 
-    def _greet(self, found: ResolvedStream) -> None:
+    def _subscribe(self, found: ResolvedStream) -> None:
         """Subscribe at once, so that nothing is missed while it is unclear what this stream is."""
-        if self._also(found.header) or self._relatives(found.header):
+        if self._also(found.header) or self._same_source(found.header):
             try:
                 self._undecided.append((time.monotonic(), Inlet(found)))
             except RecorderError as error:
                 self._seen.remove(found.header.uid)  # so that it is tried again
-                if str(error) not in self._refusals and not self._relatives(found.header):
+                if str(error) not in self._refusals and not self._same_source(found.header):
                     self._refusals.add(str(error))
-                    self.news.put(str(error))
+                    self.notes.put(str(error))
 
-    def _decide(self, present: set[str], patience: float = TWIN_AFTER) -> None:
+    def _decide(self, present: set[str], wait: float = TWIN_AFTER) -> None:
         for entry in list(self._undecided):
-            since, source = entry
-            relatives = self._relatives(source.header)
-            gone = [
-                c for c in relatives if c.lost or not (c.uid in present or c.flowed_after(since))
-            ]
-            if restarted := restart_of(source.header, gone):
-                restarted.hand_over(source)
-                self.news.put(f"'{source.header.name}' was restarted, and is recorded again.")
-            elif len(gone) < len(relatives) and time.monotonic() < since + patience:
+            since, inlet = entry
+            related = self._same_source(inlet.header)
+            gone = [c for c in related if c.lost or not (c.uid in present or c.flowed_after(since))]
+            if restarted := restart_of(inlet.header, gone):
+                restarted.switch_to(inlet)
+                self.notes.put(f"'{inlet.header.name}' was restarted, and is recorded again.")
+            elif len(gone) < len(related) and time.monotonic() < since + wait:
                 continue  # a source that has closed stays on the list for a while
             else:
-                self._add_or_leave(source, gone)
+                self._add_or_close(inlet, gone)
             self._undecided.remove(entry)
 
-    def _add_or_leave(self, source: Inlet, replaced: Sequence[Capture]) -> None:
+    def _add_or_close(self, inlet: Inlet, replaced: Sequence[Capture]) -> None:
         for capture in replaced:
             capture.changed = True
-        if self._also(source.header):
-            self._captures.append(Capture(source, self._disk))
-            self.news.put(f"'{source.header.name}' appeared, and is recorded too.")
+        if self._also(inlet.header):
+            self._captures.append(Capture(inlet, self._disk))
+            self.notes.put(f"'{inlet.header.name}' appeared, and is recorded too.")
         else:
-            source.close()
+            inlet.close()
 
-    def _relatives(self, new: StreamHeader) -> list[Capture]:
+    def _same_source(self, new: StreamHeader) -> list[Capture]:
         """The recorded streams of which this one could be a restart."""
         return [capture for capture in self._captures if same_source(capture.header, new)]
 

@@ -26,9 +26,9 @@ def serve() -> None:
     settings = json.loads(sys.stdin.readline())
     lsl.allow_network(settings["network"])
     try:
-        lookout = StreamResolver()
-        streams = lookout.find_exactly(settings["uids"], timeout=10)
-        recording = Recorder(settings["path"] and Path(settings["path"]), streams, lookout)
+        resolver = StreamResolver()
+        streams = resolver.find_exactly(settings["uids"], timeout=10)
+        recording = Recorder(settings["path"] and Path(settings["path"]), streams, resolver)
     except (RecorderError, OSError) as error:
         _report(RecorderStatus(failure=str(error), finished=True))
         return
@@ -46,18 +46,18 @@ def serve() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
     threading.Thread(target=listen, daemon=True).start()
-    heart = threading.Thread(target=beat, daemon=True)
-    heart.start()
+    heartbeat = threading.Thread(target=beat, daemon=True)
+    heartbeat.start()
     while not stopping.wait(HEARTBEAT):
         pass
     status = recording.stop(*until)
     finished.set()
-    heart.join(timeout=2)
+    heartbeat.join(timeout=2)
     _report(status)
 
 
 def _report(status: RecorderStatus) -> None:
-    # With the parent gone there is nobody to tell, but still a file to finish.
+    # If the parent has died, the file must still be finished.
     with contextlib.suppress(OSError):
         os.write(sys.stdout.fileno(), status.to_json().encode() + b"\n")
 

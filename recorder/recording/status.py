@@ -1,4 +1,4 @@
-"""What the recorder knows about itself, in a form that crosses a pipe."""
+"""The recorder's status, which its process sends to the parent as JSON."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -26,7 +26,7 @@ class StreamStatus:
     silent_for: float = 0.0
     """Seconds since samples last arrived."""
     overdue: bool = False
-    """Whether a signal has been silent for longer than its packets explain."""
+    """Whether a signal has been silent for longer than its packet size explains."""
     frozen_for: float = 0.0
     """Seconds for which a signal that once varied has repeated one sample."""
     clock_silent_for: float = 0.0

@@ -25,7 +25,7 @@ OFFSCREEN = ("--display", "offscreen")
 
 
 @pytest.mark.parametrize("display", ["psychopy", "pygame"])
-def test_p2_an_absent_screen_is_refused(tmp_path, screen, display):
+def test_an_absent_screen_is_refused(tmp_path, screen, display):
     options = ("--rehearse", "--screen", 1, "--display", display)
     with started("run", write_protocol(tmp_path), *options) as rehearsal:
         assert "There is no screen 1" in finished(rehearsal, ok=False).err
@@ -60,7 +60,7 @@ def test_an_absent_trigger_port_is_refused(tmp_path):
     assert "cannot be opened" in unspoken("run", write_protocol(tmp_path), *options, ok=False).err
 
 
-def test_p1_the_patch_flashes_at_each_onset(tmp_path):
+def test_the_patch_flashes_at_each_onset(tmp_path):
     plan = plan_of(tmp_path, SHORT + "screen: {photodiode: bottom-right, background: gray}")
     corner = [
         expected_frame(plan, plan.phases[1], elapsed=t).getpixel((639, 359)) for t in (0, 0.2)
@@ -88,7 +88,7 @@ def simulated_photodiode(stop, delay):
         sent += len(times)
 
 
-def test_p1_calibration_measures_the_delay_and_epochs_are_corrected(tmp_path):
+def test_calibration_measures_the_delay_and_epochs_are_corrected(tmp_path):
     stop = threading.Event()
     sensor = threading.Thread(target=simulated_photodiode, args=(stop, 0.014))
     sensor.start()

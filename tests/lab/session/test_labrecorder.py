@@ -27,7 +27,7 @@ with labrecorder.Recording(sys.argv[1], streams):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("labrecorder"), reason="needs labrecorder")
-def test_r1_trials_wait_for_labrecorder_and_its_file_epochs_with_no_flags(tmp_path):
+def test_trials_wait_for_labrecorder_and_its_file_epochs_with_no_flags(tmp_path):
     def waits(state):
         return any("No recorder takes the markers" in check.text for check in state.checks)
 

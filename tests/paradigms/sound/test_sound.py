@@ -25,7 +25,7 @@ def pitch(wave):
 
 
 @pytest.mark.parametrize(("rate", "channels"), [(16_000, 1), (44_100, 2)])
-def test_p4_sound_files_are_converted_for_the_device(tmp_path, rate, channels):
+def test_sound_files_are_converted_for_the_device(tmp_path, rate, channels):
     tone = np.sin(2 * np.pi * 500 * np.arange(rate // 2) / rate)
     soundfile.write(tmp_path / "a.wav", np.tile(0.9 * tone[:, None], channels), rate)
     wave = render(Sound(sound="a.wav"), tmp_path, RATE, 2)
@@ -34,7 +34,7 @@ def test_p4_sound_files_are_converted_for_the_device(tmp_path, rate, channels):
 
 
 @pytest.mark.parametrize(("name", "message"), [("b.wav", "no file"), ("a.wav", "not a sound")])
-def test_p4_a_missing_or_broken_sound_file_is_refused(tmp_path, name, message):
+def test_a_missing_or_broken_sound_file_is_refused(tmp_path, name, message):
     (tmp_path / "a.wav").write_text("RIFF nonsense")
     with pytest.raises(ProtocolError, match=f":5: .*{message}"):
         plan_of(tmp_path, SHORT.replace("show: cross", f"play: {name}"))
@@ -87,7 +87,7 @@ def test_beeps_really_sound_one_period_apart(tmp_path, sound_server):
     assert pitch(heard[onsets[1] :][: RATE // 10]) == pytest.approx(1000, abs=2)
 
 
-def test_p4_without_a_sound_device_nothing_starts(tmp_path, monkeypatch):
+def test_without_a_sound_device_nothing_starts(tmp_path, monkeypatch):
     import sounddevice
 
     monkeypatch.setattr(sounddevice.default, "device", (9999, 9999))

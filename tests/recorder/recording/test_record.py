@@ -54,7 +54,7 @@ def test_a_recording_is_never_overwritten(tmp_path):
     assert (tmp_path / "a.xdf").read_text() == "precious"
 
 
-def test_t13_labels_are_made_valid_for_bids_and_that_is_said(tmp_path):
+def test_labels_are_made_valid_for_bids_and_that_is_said(tmp_path):
     place, notes = SessionPath.make(tmp_path, subject="P-01", session="1", task="inner_speech.v2")
     name = "sub-P01/ses-1/eeg/sub-P01_ses-1_task-innerspeechv2_run-01_eeg.xdf"
     assert place.file(1) == tmp_path / name

@@ -25,12 +25,12 @@ from support.xdf import by_pyxdf
 
 
 @pytest.fixture(scope="module")
-def lookout():
+def resolver():
     return StreamResolver()
 
 
-def record(path, lookout, *names, **options):
-    recording = Recorder(path, lookout.find_exactly(names, 30), lookout, **options)
+def record(path, resolver, *names, **options):
+    recording = Recorder(path, resolver.find_exactly(names, 30), resolver, **options)
     wait_until(lambda: all(s.written for s in recording.status().streams if s.rate))
     return recording
 
@@ -39,9 +39,9 @@ def causes(recording):
     return [alarm.cause for alarm in health.alarms(recording.status())]
 
 
-def test_r2_stop_waits_for_a_source_that_sends_two_second_chunks(tmp_path, lookout):
+def test_stop_waits_for_a_source_that_sends_two_second_chunks(tmp_path, resolver):
     with Amplifier(packet=2.0) as amp:
-        recording = record(tmp_path / "a.xdf", lookout, amp.name)
+        recording = record(tmp_path / "a.xdf", resolver, amp.name)
         time.sleep(1.6)
         assert causes(recording) == []
         stopped = lsl.local_clock()
@@ -51,10 +51,10 @@ def test_r2_stop_waits_for_a_source_that_sends_two_second_chunks(tmp_path, looko
     assert jumps(stream) == []
 
 
-def test_r3_an_outlet_that_closes_leaves_its_last_marker_and_no_phantom(tmp_path, lookout):
+def test_an_outlet_that_closes_leaves_its_last_marker_and_no_phantom(tmp_path, resolver):
     def scenario(name, source_id):
         outlet = lsl.open_outlet(StreamHeader(name, "Markers", 1, 0, "string", source_id))
-        recording = record(tmp_path / f"{name}.xdf", lookout, name)
+        recording = record(tmp_path / f"{name}.xdf", resolver, name)
         for text in ("one", "two", "last"):
             outlet.push_sample([text])
         time.sleep(0.02)
@@ -68,7 +68,7 @@ def test_r3_an_outlet_that_closes_leaves_its_last_marker_and_no_phantom(tmp_path
     side_by_side(scenario, [("r3-named", "some-id"), ("r3-nameless", "")])
 
 
-def test_r6_twins_are_an_error_that_lists_them_and_an_apostrophe_works(tmp_path):
+def test_twins_are_an_error_that_lists_them_and_an_apostrophe_works(tmp_path):
     with Amplifier("Bob's amp") as first, Amplifier("Bob's amp") as second:
         error = unspoken("record", tmp_path / "a.xdf", "--stream", "Bob's amp", ok=False).err
         assert all(text in error for text in (first.source_id, second.source_id, "host "))
@@ -80,11 +80,11 @@ def test_r6_twins_are_an_error_that_lists_them_and_an_apostrophe_works(tmp_path)
     assert len(stream) > 40
 
 
-def test_r7_an_amplifier_that_comes_back_goes_on_in_the_same_stream(tmp_path, lookout):
+def test_an_amplifier_that_comes_back_goes_on_in_the_same_stream(tmp_path, resolver):
     def scenario(name, before, after):
         path = tmp_path / f"{name}.xdf"
         with Amplifier(name, source_id=before) as amp:
-            recording = record(path, lookout, name)
+            recording = record(path, resolver, name)
             time.sleep(1)
             amp.off()
             last = amp.pushed - 1
@@ -112,9 +112,9 @@ def test_r7_an_amplifier_that_comes_back_goes_on_in_the_same_stream(tmp_path, lo
     side_by_side(scenario, cases)
 
 
-def test_r7_a_restart_before_the_clock_was_measured_is_noticed_too(lookout):
+def test_a_restart_before_the_clock_was_measured_is_noticed_too(resolver):
     with Amplifier() as amp:
-        source = Inlet(*lookout.find_exactly([amp.name], 30))
+        source = Inlet(*resolver.find_exactly([amp.name], 30))
         amp.off()
         last, taken = amp.pushed - 1, []
         taken += [values[-1, 0] for _, values in source.pull(0.05)]
@@ -125,11 +125,11 @@ def test_r7_a_restart_before_the_clock_was_measured_is_noticed_too(lookout):
     assert max(taken, default=last) <= last, "none of the swapped channels' samples may be taken"
 
 
-def test_r7_neither_a_twin_nor_a_changed_amplifier_is_taken_for_the_lost_one(tmp_path, lookout):
+def test_neither_a_twin_nor_a_changed_amplifier_is_taken_for_the_lost_one(tmp_path, resolver):
     def twin():
         with Amplifier("twins") as ours, Amplifier("twins"):
-            lookout.find_exactly([ours.source_id], 30)
-            recording = record(tmp_path / "twin.xdf", lookout, ours.source_id)
+            resolver.find_exactly([ours.source_id], 30)
+            recording = record(tmp_path / "twin.xdf", resolver, ours.source_id)
             time.sleep(1.5)
             ours.off()
             time.sleep(3.5)
@@ -141,7 +141,7 @@ def test_r7_neither_a_twin_nor_a_changed_amplifier_is_taken_for_the_lost_one(tmp
     def changed(key, value):
         with Amplifier() as amp:
             path = tmp_path / f"{key}.xdf"
-            recording = record(path, lookout, amp.name, also=lambda new: new.name == amp.name)
+            recording = record(path, resolver, amp.name, also=lambda new: new.name == amp.name)
             amp.off()
             setattr(amp, key, value)
             amp.on()
@@ -172,11 +172,11 @@ def deafen(amp):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="finds the socket by its file descriptor")
-def test_a_broken_connection_to_a_living_source_is_made_again(tmp_path, lookout):
+def test_a_broken_connection_to_a_living_source_is_made_again(tmp_path, resolver):
     def scenario(source_id):
         path = tmp_path / f"a{source_id}.xdf"
         with Amplifier(source_id=source_id) as amp:
-            recording = record(path, lookout, amp.name)
+            recording = record(path, resolver, amp.name)
             with own_socket(amp, "tcp") as link:
                 link.shutdown(socket.SHUT_RDWR)
             before = amp.pushed
@@ -189,9 +189,9 @@ def test_a_broken_connection_to_a_living_source_is_made_again(tmp_path, lookout)
     side_by_side(scenario, [("",), ("some-id",)])
 
 
-def test_an_amplifier_that_repeats_one_sample_raises_an_alarm(lookout):
+def test_an_amplifier_that_repeats_one_sample_raises_an_alarm(resolver):
     with Amplifier() as amp:
-        watching = Recorder(None, lookout.find_exactly([amp.name], 30), lookout)
+        watching = Recorder(None, resolver.find_exactly([amp.name], 30), resolver)
         wait_until(lambda: watching.status().streams[0].received > 50)
         assert causes(watching) == []
         amp.spoil = lambda values, times: values.fill(7)
@@ -221,8 +221,8 @@ class Disk:
         monkeypatch.setattr(XdfWriter, "sync", counted_sync)
 
 
-def test_r9_a_disk_that_stalls_or_fills_loses_nothing_it_can_still_take(
-    tmp_path, lookout, monkeypatch
+def test_a_disk_that_stalls_or_fills_loses_nothing_it_can_still_take(
+    tmp_path, resolver, monkeypatch
 ):
     disk = Disk(monkeypatch)
 
@@ -243,7 +243,7 @@ def test_r9_a_disk_that_stalls_or_fills_loses_nothing_it_can_still_take(
     def scenario(fault):
         path = tmp_path / f"{fault.__name__}.xdf"
         with Amplifier(rate=2000) as amp:
-            recording = record(path, lookout, amp.name)
+            recording = record(path, resolver, amp.name)
             fault(path, recording)
             wait_until(lambda: not causes(recording))
             pushed = amp.pushed
@@ -255,13 +255,11 @@ def test_r9_a_disk_that_stalls_or_fills_loses_nothing_it_can_still_take(
     side_by_side(scenario, [(stalls,), (fills_and_is_cleared,)])
 
 
-def test_r9_the_backlog_in_memory_is_bounded_and_its_overflow_is_told(
-    tmp_path, lookout, monkeypatch
-):
+def test_the_backlog_in_memory_is_bounded_and_its_overflow_is_told(tmp_path, resolver, monkeypatch):
     disk, path = Disk(monkeypatch), tmp_path / "a.xdf"
     monkeypatch.setattr(disk_queue, "MAX_BACKLOG", 20_000)
     with Amplifier(rate=2000) as amp:
-        recording = record(path, lookout, amp.name)
+        recording = record(path, resolver, amp.name)
         disk.full.add(path)
         wait_until(lambda: recording.status().discarded)
         assert "Samples are being lost" in health.alarms(recording.status())[0].text
@@ -271,17 +269,17 @@ def test_r9_the_backlog_in_memory_is_bounded_and_its_overflow_is_told(
 
 
 @pytest.mark.skipif(os.name == "nt", reason="finds the socket by its file descriptor")
-def test_r10_unanswered_clock_queries_give_a_warning_and_no_offset(tmp_path, lookout, monkeypatch):
+def test_unanswered_clock_queries_give_a_warning_and_no_offset(tmp_path, resolver, monkeypatch):
     monkeypatch.setattr(health, "CLOCK_SILENCE", 2.5)
     monkeypatch.setattr("unspoken.recorder.recording.capture.OFFSET_EVERY", 0.1)
 
     def scenario(answers_at_first):
         path = tmp_path / f"{answers_at_first}.xdf"
         with Amplifier() as amp:
-            found = lookout.find_exactly([amp.name], 30)
+            found = resolver.find_exactly([amp.name], 30)
             if not answers_at_first:
                 deafen(amp)
-            recording = Recorder(path, found, lookout)
+            recording = Recorder(path, found, resolver)
             if answers_at_first:
                 wait_until(lambda: recording.status().streams[0].clock_silent_for > 0.3)
                 wait_until(lambda: recording.status().streams[0].clock_silent_for < 0.3)
@@ -299,9 +297,9 @@ def test_r10_unanswered_clock_queries_give_a_warning_and_no_offset(tmp_path, loo
     side_by_side(scenario, [(True,), (False,)])
 
 
-def test_a_stream_that_has_closed_is_refused_and_no_file_is_made(tmp_path, lookout):
+def test_a_stream_that_has_closed_is_refused_and_no_file_is_made(tmp_path, resolver):
     with Amplifier() as amp:
-        found = lookout.find([StreamQuery(amp.name)], 30)
+        found = resolver.find([StreamQuery(amp.name)], 30)
     with pytest.raises(RecorderError, match="was seen but does not answer"):
-        Recorder(tmp_path / "a.xdf", found, lookout)
+        Recorder(tmp_path / "a.xdf", found, resolver)
     assert not list(tmp_path.iterdir())
