@@ -18,18 +18,13 @@ from .causal import CausalCutter
 from .cutting import OUTSIDE, Cutter, EpochWindow, obstacle
 
 
-def channels_of(recording: Recording) -> list[ChannelInfo]:
-    """The channels of all of a recording's signals."""
-    return [channel for signal in recording.signals for channel in signal.channels]
-
-
 def require_alike(recordings: Sequence[Recording], resampled: bool) -> None:
     """Refuse recordings whose epochs could not share one array."""
     first = recordings[0]
-    names = {channel.name for channel in channels_of(first)}
+    names = {channel.name for channel in first.channels}
     for other in recordings[1:]:
         both = f"{first.path.name} and {other.path.name}"
-        if differ := sorted(names ^ {channel.name for channel in channels_of(other)}):
+        if differ := sorted(names ^ {channel.name for channel in other.channels}):
             raise AnalysisError(
                 f"{both} have different channels: {', '.join(differ[:8])} are in only one. "
                 "Choose those in both with --channels, or epoch the files apart."
@@ -77,7 +72,7 @@ def cut_all(
         for signal, cutter in zip(recording.signals, cutters, strict=True):
             cutter.cut(times, part[:, row : row + len(signal.channels)])
             row += len(signal.channels)
-        names = [channel.name for channel in channels_of(recording)]
+        names = [channel.name for channel in recording.channels]
         if names != [channel.name for channel in channels]:
             part[:] = part[:, [names.index(channel.name) for channel in channels]]
         done += len(times)

@@ -9,11 +9,10 @@ import mne
 
 from ...paradigms.schema.epochs import Preprocessing
 from ..errors import AnalysisError
-from ..io.discovery import without_copies
-from ..io.opening import open_recording
+from ..io.opening import OpenRecordings, Paths, distinct_paths  # noqa: F401
 from ..io.recording import Recording, keep_channels
 from . import external_events, protocol_events
-from .assembly import assemble, channels_of, cut_all, require_alike
+from .assembly import assemble, cut_all, require_alike
 from .candidates import Candidate, Cut
 from .cleaning import clean
 from .cutting import EpochWindow
@@ -23,11 +22,9 @@ from .recipe import DEFAULT_SECONDS, Recipe, choose_rules, overridden, rules_for
 
 log = logging.getLogger("unspoken")
 
-Paths = str | Path | Sequence[str | Path]
-
 
 def make_epochs(
-    paths: Paths,
+    paths: Paths | OpenRecordings,
     *,
     recipe: Recipe | str | Path | None = None,
     events: Mapping[str, str] | None = None,
@@ -70,15 +67,16 @@ def make_epochs(
         recipe = Recipe() if recipe is None else Recipe.load(recipe)
     lists = {"stream": stream or None, "channels": channels or None}
     recipe = overridden(recipe, markers=markers, unit=unit, **lists)
-    recordings = without_copies(open_recording(p, recipe.selection) for p in distinct_paths(paths))
+    files = paths if isinstance(paths, OpenRecordings) else OpenRecordings(paths)
+    recordings = files.select(recipe.selection)
     provenance = Provenance(
         files=[recording.path.name for recording in recordings],
         simulated=any(recording.simulated for recording in recordings),
     )
-    parts = [] if events else protocol_events.read_parts(recordings, recipe)
-    if parts:
-        provenance.protocol_tree = parts[0][1].header.protocol_tree
-        recipe = protocol_events.completed(recipe, parts)
+    sessions = [] if events else protocol_events.read_sessions(recordings, recipe)
+    if sessions:
+        provenance.protocol_tree = sessions[0].header.protocol_tree
+        recipe = protocol_events.completed(recipe, sessions)
     if events:
         if not recipe.epochs and (tmin is None or tmax is None):
             tmax = max(tmin or 0, 0) + DEFAULT_SECONDS if tmax is None else tmax
@@ -98,8 +96,8 @@ def make_epochs(
     recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
     provenance.recipe_tree, provenance.steps = recipe.to_tree(), in_words(steps)
     found, planned = (
-        protocol_events.find_trials(parts, rules)
-        if parts
+        protocol_events.find_trials(sessions, rules)
+        if sessions
         else external_events.find(recordings, rules)
     )
     provenance.planned = dict(planned)
@@ -107,19 +105,6 @@ def make_epochs(
     for recording in recordings:
         keep_channels(recording, recipe.channels)
     return cut_candidates(recordings, found, steps, provenance)
-
-
-def distinct_paths(paths: Paths) -> list[Path]:
-    """One or several paths as a list in which no file stands twice."""
-    listed = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    counts = Counter(path.resolve() for path in listed)
-    if not listed:
-        raise AnalysisError("No recording was given. Name at least one file.")
-    if twice := [path for path, count in counts.items() if count > 1]:
-        raise AnalysisError(
-            f"{twice[0].name} is given twice, which would double its trials. Give it once."
-        )
-    return listed
 
 
 def cut_candidates(
@@ -134,13 +119,13 @@ def cut_candidates(
         raise AnalysisError("No epoch is left. No trial was recorded. Check the files.")
     require_alike(recordings, resampled=steps.resample is not None)
     window = EpochWindow.of(candidates[0].rule, steps.resample or recordings[0].signals[0].rate)
-    channels, wide = channels_of(recordings[0]), window.around(steps.baseline)
+    channels, wide = recordings[0].channels, window.around(steps.baseline)
     cut = Cut(candidates, channels, wide, cut_all(candidates, channels, wide, steps))
     if len(cut.data):
         clean(cut, window, steps, provenance)
     reasons = Counter(candidate.dropped for candidate in candidates if candidate.dropped)
     losses = [f"{count} of {len(candidates)} dropped: {why}." for why, count in reasons.items()]
-    provenance.notes += [f"{r.path.name}: {note}" for r in recordings for note in r.notes]
+    provenance.notes += [f"{r.path.name}: {note}" for r in recordings for note in r.messages]
     for note in provenance.notes:
         log.warning("%s", note)
     if not len(cut.data):

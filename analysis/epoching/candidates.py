@@ -1,6 +1,5 @@
 """Epochs that were asked for, and the data of those that could be cut."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -12,8 +11,6 @@ from ...paradigms.schema.epochs import EpochRule
 from ..io.channels import ChannelInfo
 from ..io.recording import Recording
 from .cutting import EpochWindow
-
-_FRAME_SLACK = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,14 +43,6 @@ class Candidate:
     def onset(self) -> float:
         """Seconds from the recording's first sample."""
         return round(self.time - self.recording.begins, 6)
-
-
-def zeros(rule: EpochRule, onset: float, duration: float) -> list[float]:
-    """Time zero of each epoch that a rule takes from a phase."""
-    if not rule.every:
-        return [onset]
-    count = math.floor((duration + _FRAME_SLACK - (rule.stop - rule.start)) / rule.every) + 1
-    return [onset - rule.start + index * rule.every for index in range(count)]
 
 
 def by_recording(candidates: Sequence[Candidate]) -> Iterator[list[Candidate]]:

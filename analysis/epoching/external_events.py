@@ -8,8 +8,8 @@ from functools import cache
 
 from ..errors import AnalysisError
 from ..io.recording import MarkerTrack, Recording
-from .candidates import Candidate, ExpectedBurst, zeros
-from .recipe import Rules, anchor
+from .candidates import Candidate, ExpectedBurst
+from .recipe import Rules
 
 _LISTED = 15
 
@@ -73,11 +73,11 @@ def find(recordings: Sequence[Recording], rules: Rules) -> tuple[list[Candidate]
             candidates += [
                 Candidate(recording, rule, zero, matcher.labels[name], run, 1, trial,
                           {"epoch": name, "marker": text}, burst)
-                for zero in zeros(rule, time, duration)
+                for zero in rule.time_zeros(time, duration)
             ]  # fmt: skip
     planned = Counter(dict.fromkeys(matcher.labels.values(), 0))
     planned.update(candidate.label for candidate in candidates)
-    if unused := [anchor(name, rule) for name, rule in rules.items() if name not in matcher.used]:
+    if unused := [rule.anchor(name) for name, rule in rules.items() if name not in matcher.used]:
         # A run may lack one of several classes. With fewer than two left, it is more likely a slip.
         if len(+planned) < min(2, len(planned)):
             markers = describe_markers([track for r in recordings for track in r.tracks])
@@ -115,7 +115,7 @@ class Matcher:
     """Matches a marker, or one of its channels, by text, then number, then pattern, then tags."""
 
     def __init__(self, rules: Rules) -> None:
-        self._patterns = {name: anchor(name, rule) for name, rule in rules.items()}
+        self._patterns = {name: rule.anchor(name) for name, rule in rules.items()}
         self.labels = {name: rule.label or name for name, rule in rules.items()}
         self.used: set[str] = set()
         self.rule = cache(self._rule)

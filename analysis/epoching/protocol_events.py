@@ -1,6 +1,5 @@
 """Events in Unspoken's own recordings, as their protocol defines them."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -8,47 +7,44 @@ from ...paradigms.markers import RESERVED_FIELDS, Marker, SessionHeader
 from ...paradigms.schema.epochs import EmgOnset, EpochRule
 from ...paradigms.schema.protocol import Protocol
 from ..errors import AnalysisError
+from ..io.attempts import Attempt
 from ..io.recording import Recording
-from ..io.session_log import Attempt, SessionLog, own_tracks, read_log
-from .candidates import Candidate, ExpectedBurst, zeros
-from .recipe import Recipe, Rules, anchor
+from ..io.session import Part, Session, find_parts, sessions_in
+from .candidates import Candidate, ExpectedBurst
+from .recipe import Recipe, Rules
 from .trial_events import trial_columns
 
 INTERRUPTED = "the session stopped or paused during it"
 REPEATED = "the trial was shown again later"
 NO_ACTION = "the trial ended before the action that times it"
 
-Part = tuple[Recording, SessionLog]
 
-
-def read_parts(recordings: Sequence[Recording], recipe: Recipe) -> list[Part]:
-    """Each file with its log, if Unspoken ran them all and the recipe speaks of their phases."""
-    parts = []
-    for recording in recordings:
-        if not (tracks := own_tracks(recording)):
-            return []
-        parts += [(recording, read_log(track)) for track in tracks]
-    if not all(_fits(recipe.epochs, log.header.protocol) for _, log in parts):
+def read_sessions(recordings: Sequence[Recording], recipe: Recipe) -> list[Session]:
+    """The sessions, if Unspoken ran every recording and the recipe names their phases."""
+    if not all(any(track.session for track in r.tracks) for r in recordings):
         return []
-    for recording, log in parts:
-        recording.notes += log.notes
-    return parts
+    sessions = sessions_in(recordings)
+    if not all(_fits(recipe.epochs, session.header.protocol) for session in sessions):
+        return []
+    for part in (part for session in sessions for part in session.parts):
+        part.recording.notes += map(str, part.marker_problems)
+    return sessions
 
 
 def _fits(rules: Rules, protocol: Protocol) -> bool:
     phases = {spec.phase for specs in protocol.sections.values() for spec in specs}
-    return all(anchor(name, rule) in phases for name, rule in rules.items())
+    return all(rule.anchor(name) in phases for name, rule in rules.items())
 
 
-def completed(recipe: Recipe, parts: Sequence[Part]) -> Recipe:
+def completed(recipe: Recipe, sessions: Sequence[Session]) -> Recipe:
     """The recipe, with what it leaves out taken from the recorded protocol."""
-    protocol = parts[0][1].header.protocol
+    protocol = sessions[0].header.protocol
     missing = [key for key in ("epochs", "preprocessing") if not getattr(recipe, key)]
-    for recording, log in parts[1:]:
-        if any(getattr(log.header.protocol, key) != getattr(protocol, key) for key in missing):
+    for other in sessions[1:]:
+        if any(getattr(other.header.protocol, key) != getattr(protocol, key) for key in missing):
             raise AnalysisError(
-                f"The protocols of {parts[0][0].path.name} and {recording.path.name} define "
-                "different epochs. Epoch the files apart, or give both one --recipe."
+                f"The protocols of {sessions[0].paths[0].name} and {other.paths[0].name} "
+                "define different epochs. Epoch the files apart, or give both one --recipe."
             )
     missing += [] if recipe.analyses else ["analyses"]
     recipe = recipe.model_copy(update={key: getattr(protocol, key) for key in missing})
@@ -66,84 +62,68 @@ def completed(recipe: Recipe, parts: Sequence[Part]) -> Recipe:
     return recipe
 
 
-def find_trials(parts: Sequence[Part], rules: Rules) -> tuple[list[Candidate], Counter[str]]:
+def find_trials(sessions: Sequence[Session], rules: Rules) -> tuple[list[Candidate], Counter[str]]:
     """The candidates of one or more sessions, and the planned number of epochs per label.
 
-    Files with one session id are parts of one session. A further session keeps its run numbers
-    unless one is taken; then they are numbered on, so that no two runs share a number.
+    A further session keeps its run numbers unless one is taken. Then they are numbered on, so
+    that no two runs share a number.
     """
-    sessions: dict[str, list[Part]] = {}
-    for recording, log in parts:
-        sessions.setdefault(log.header.id, []).append((recording, log))
     candidates: list[Candidate] = []
     planned = Counter[str]()
-    for session in sessions.values():
-        session.sort(key=lambda part: part[1].header.part)
-        found = list(_in_session(session, rules))
-        session[0][0].notes += _on_missing_parts(session)
+    for session in sessions:
+        found, notes = list(_in_session(session, rules)), session.parts[0].recording.notes
+        notes += _missing_trials(session)
         taken, runs = {c.run for c in candidates}, {c.run for c in found}
         if taken & runs:
             shift = max(taken) + 1 - min(runs)
             for candidate in found:
                 candidate.run += shift
-            session[0][0].notes.append(f"Its runs are numbered on from {max(taken) + 1}.")
+            notes.append(f"Its runs are numbered on from {max(taken) + 1}.")
         candidates += found
-        header = session[0][1].header
+        header = session.header
         # Online control has no plan: it goes on until it is stopped.
         planned.update(_planned(header, rules) if header.trials else (c.label for c in found))
-    if len(subjects := dict.fromkeys(log.header.subject for _, log in parts)) > 1:
-        parts[-1][0].notes.append(
+    if len(subjects := dict.fromkeys(session.header.subject for session in sessions)) > 1:
+        sessions[-1].parts[-1].recording.notes.append(
             f"The subjects {', '.join(subjects)} are joined as if they were one person. To keep "
             "them apart, give each one's files alone, or use 'unspoken study'."
         )
     return candidates, planned
 
 
-def _on_missing_parts(session: Sequence[Part]) -> Iterator[str]:
-    numbers, header = {log.header.part for _, log in session}, session[0][1].header
-    shown = {attempt.trial for _, log in session for attempt in log.attempts}
-    if unseen := sum(trial.trial not in shown for trial in header.trials):
-        earlier = [
-            str(number) for number in range(1, min(max(numbers), 100)) if number not in numbers
-        ]
-        way = (
-            f"Give part {' and '.join(earlier)} too"
-            if earlier
-            else "If it was resumed, give all its parts"
-        )
-        yield f"{unseen} of its session's {len(header.trials)} trials are missing. {way}."
+def _missing_trials(session: Session) -> list[str]:
+    trials, given = session.header.trials, {part.header.part for part in session.parts}
+    if not (unseen := sum(trial.trial not in session.final_attempts for trial in trials)):
+        return []
+    beside = [f for f in find_parts(session.paths[0]) if f.header.id == session.header.id]
+    absent = {n: f"part {n}" for n in range(1, min(max(given), 100))}
+    absent |= {f.header.part: f"part {f.header.part} ({f.path.name})" for f in beside}
+    names = " and ".join(absent[number] for number in sorted(absent.keys() - given))
+    fix = f"Give {names} too" if names else "If it was resumed, give all its parts"
+    return [f"{unseen} of its session's {len(trials)} trials are missing. {fix}."]
 
 
-def _in_session(session: Sequence[Part], rules: Rules) -> Iterator[Candidate]:
-    latest = {attempt.trial: attempt for _, log in session for attempt in log.attempts}
-    shown = [(recording, log, attempt) for recording, log in session for attempt in log.attempts]
-    rows = trial_columns([attempt for *_, attempt in shown])
-    for (recording, log, attempt), row in zip(shown, rows, strict=True):
-        for candidate in _in_attempt(recording, attempt, log.header.protocol, rules):
+def _in_session(session: Session, rules: Rules) -> Iterator[Candidate]:
+    rows = trial_columns([attempt for _, attempt in session.attempts])
+    for (part, attempt), row in zip(session.attempts, rows, strict=True):
+        for candidate in _in_attempt(part, attempt, rules):
             candidate.more |= row
-            if attempt.trial is not None and latest[attempt.trial] is not attempt:
+            if session.is_superseded(attempt):
                 candidate.dropped = REPEATED
-            elif candidate.time + candidate.rule.stop > attempt.cut_at:
+            elif attempt.is_cut_before(candidate.time + candidate.rule.stop):
                 candidate.dropped = INTERRUPTED
             yield candidate
 
 
-def _in_attempt(
-    recording: Recording, attempt: Attempt, protocol: Protocol, rules: Rules
-) -> Iterator[Candidate]:
-    ends = [*(time for time, _ in attempt.phases[1:]), attempt.ends]
-    for (time, marker), end in zip(attempt.phases, ends, strict=True):
-        for name, rule in rules.items():
-            if anchor(name, rule) != marker.name:
-                continue
-            place = (marker.number("run") or 1, marker.number("block"), attempt.trial)
-            burst = rule.onset and _burst(rule.onset, time, marker, attempt)
-            duration = min(end - time, float(marker.fields.get("for", math.inf)))
-            for zero in zeros(rule, time, duration):
-                more = {"epoch": name, **_columns(marker, protocol), "late": attempt.late}
-                dropped = NO_ACTION if rule.onset and not burst else None
-                label = _label(marker, rule)
-                yield Candidate(recording, rule, zero, label, *place, more, burst, dropped)
+def _in_attempt(part: Part, attempt: Attempt, rules: Rules) -> Iterator[Candidate]:
+    for name, onset, marker, zero in attempt.epochs(rules):
+        rule = rules[name]
+        place = (marker.number("run") or 1, marker.number("block"), attempt.trial)
+        burst = rule.onset and _burst(rule.onset, onset, marker, attempt)
+        columns = {"epoch": name, **_columns(marker, part.header.protocol), "late": attempt.late}
+        dropped = NO_ACTION if rule.onset and not burst else None
+        label = _label(marker, rule)
+        yield Candidate(part.recording, rule, zero, label, *place, columns, burst, dropped)
 
 
 def _columns(marker: Marker, protocol: Protocol) -> dict[str, object]:
@@ -168,7 +148,7 @@ def _planned(header: SessionHeader, rules: Rules) -> Counter[str]:
     planned = Counter[str]()
     for group in header.phases:
         for name, rule in rules.items():
-            if anchor(name, rule) == group.phase:
+            if rule.anchor(name) == group.phase:
                 label = _label(Marker(group.phase, group.label, group.item), rule)
-                planned[label] += group.count * len(zeros(rule, 0, group.duration or 0))
+                planned[label] += group.count * len(rule.time_zeros(0, group.duration or 0))
     return planned

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import mne
@@ -96,12 +97,12 @@ class Provenance:
     components: list[Component] = field(default_factory=list)
     onsets: list[MuscleOnsets] = field(default_factory=list)
 
-    @property
+    @cached_property
     def recipe(self) -> Recipe | None:
         """What makes the same epochs from another recording, with the declared analyses."""
         return None if self.recipe_tree is None else Recipe.model_validate(self.recipe_tree)
 
-    @property
+    @cached_property
     def protocol(self) -> Protocol | None:
         """The protocol that was recorded, if Unspoken ran it."""
         return None if self.protocol_tree is None else Protocol.model_validate(self.protocol_tree)
@@ -112,8 +113,15 @@ class Provenance:
 
     @classmethod
     def of(cls, epochs: mne.BaseEpochs) -> "Provenance":
-        """What the epochs say about themselves; nothing, if they were made elsewhere."""
-        text = epochs.info["description"] or ""
+        """What the epochs say about themselves; nothing, if they were made elsewhere.
+
+        The result is shared between callers, and must not be changed.
+        """
+        return cls._parse(epochs.info["description"] or "")
+
+    @classmethod
+    @lru_cache(maxsize=8)
+    def _parse(cls, text: str) -> "Provenance":
         if not text.startswith(f'{{"{_KEY}":'):
             return cls(simulated=text.lower().startswith("simulated"))
         try:

@@ -97,11 +97,6 @@ def overridden(settings: Model, **options: object) -> Model:
     return settings.model_copy(update={key: getattr(checked, key) for key in given})
 
 
-def anchor(name: str, rule: EpochRule) -> str:
-    """The phase or marker that is time zero."""
-    return name if rule.at is None else rule.at
-
-
 def choose_rules(rules: Rules, names: Sequence[str], notes: list[str]) -> dict[str, EpochRule]:
     """The named rules; by default, all with the first one's window that are not extra."""
     if unknown := [name for name in names if name not in (*rules, ALL)]:

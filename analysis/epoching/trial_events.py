@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...paradigms.markers import Marker
-from ..io.session_log import Attempt
+from ..io.attempts import Attempt
 
 Columns = dict[str, object]
 _REMARKS = {"flag": "reason", "note": "text"}

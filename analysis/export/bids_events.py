@@ -12,7 +12,7 @@ import pandas as pd
 from ...common.text import spreadsheet_cell
 from ...paradigms.markers import Marker
 from ..io.recording import Recording
-from ..io.session_log import read_log
+from ..io.session import sessions_in
 from .tables import write_table
 
 _COLUMNS = {
@@ -55,15 +55,13 @@ class Codes:
 
 def superseded(recordings: Sequence[Recording]) -> list[Markers]:
     """For each recording, the phases of trials that were shown again, and so do not count."""
-    logs = [(i, read_log(t)) for i, r in enumerate(recordings) for t in r.tracks if t.session]
-    logs.sort(key=lambda entry: entry[1].header.part)
-    latest = {(log.header.id, a.trial): a for _, log in logs for a in log.attempts}
-    found = [Markers() for _ in recordings]
-    for index, log in logs:
-        for attempt in log.attempts:
-            if attempt.trial and latest[log.header.id, attempt.trial] is not attempt:
-                found[index] |= {(m.number("n"), m.number("step")) for _, m in attempt.phases}
-    return found
+    found = {id(recording): Markers() for recording in recordings}
+    for session in sessions_in(recordings):
+        for part, attempt in session.attempts:
+            if session.is_superseded(attempt):
+                phases = {(m.number("n"), m.number("step")) for _, m in attempt.phases}
+                found[id(part.recording)] |= phases
+    return list(found.values())
 
 
 def events_table(raw: mne.io.RawArray, own: bool, outdated: Markers) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """Tab-separated tables, and epochs as NumPy arrays beside one."""
 
 import csv
+import io
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 
+from ...common.files import atomic_write
 from ...common.text import spreadsheet_cell
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
@@ -14,12 +16,19 @@ from ..epoching.storage import trial_table
 ARRAYS_FORMAT = 1
 
 
+def table_text(table: pd.DataFrame) -> str:
+    """Tab-separated text, with ``n/a`` for what is missing. No cell can pass for a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(map(_cell, table.columns))
+    writer.writerows(map(_cell, row) for row in table.itertuples(index=False))
+    return text.getvalue()
+
+
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write UTF-8 with ``n/a`` for what is missing. No text can pass for a formula."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(map(_cell, table.columns))
-        writer.writerows(map(_cell, row) for row in table.itertuples(index=False))
+    """Write `table_text` as UTF-8."""
+    with atomic_write(path) as draft:
+        draft.write_bytes(table_text(table).encode())
 
 
 def _cell(value: object) -> str:

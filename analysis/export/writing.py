@@ -7,12 +7,12 @@ from typing import Any
 
 from ...common.files import atomic_write
 from ...common.problems import suggest
-from ..epoching.build import Paths, distinct_paths, make_epochs
+from ..epoching.build import make_epochs
 from ..epoching.recipe import Recipe, overridden
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
 from ..io.discovery import recordings_in, without_copies
-from ..io.opening import open_recording
+from ..io.opening import Paths, distinct_paths, open_recording
 from ..io.recording import Recording, keep_channels
 from . import continuous
 from .bids import require_data_set, write_bids
@@ -88,7 +88,9 @@ def export(
 
 
 def _tell(recording: Recording) -> None:
-    for note in recording.notes + ["It is simulated data."] * recording.simulated:
+    if recording.simulated:
+        recording.notes.append("It is simulated data.")
+    for note in recording.messages:
         log.warning("%s: %s", recording.path.name, note)
 
 

@@ -1,4 +1,4 @@
-"""Each channel's name and kind, from whatever its stream says about it."""
+"""Decides each channel's name, kind and scale, by the same rules live and in a file."""
 
 import re
 from collections import Counter
@@ -10,16 +10,18 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.problems import suggest
-from ...recorder.xdf import Channel
+from ...common.problems import Problem, suggest
+from ...paradigms.schema.protocol import Stream
+from ...recorder.xdf.header import EVENT_WORDS, Channel, StreamHeader
 from ..errors import AnalysisError
+from .units import check_amplitude, scales_to_volts
 
 MONTAGE = "colin27_1005"
 VOLTAGE_KINDS = ("eeg", "emg", "eog", "ecg")
 _LISTED = 20
 _FAINT = 20
 _KINDS = {
-    "stim": r"(^|[^a-z])(trig|stim?($|[^a-z])|stimulus|status|marker|event|ttl)",
+    "stim": EVENT_WORDS,
     "emg": r"emg",
     "eog": r"eog",
     "ecg": r"e[ck]g",
@@ -42,6 +44,23 @@ class ChannelInfo:
     """The factor from stored values to volts."""
     bad: bool = False
     """Whether the file marks it as bad."""
+    guessed: bool = False
+    """Whether only its values say that it is no electrode."""
+
+
+@dataclass(frozen=True)
+class StreamChannels:
+    """The channels of one stream, one for each column."""
+
+    channels: list[ChannelInfo]
+    notes: list[Problem]
+    """What was assumed."""
+    problems: list[Problem]
+
+    @property
+    def electrodes(self) -> list[ChannelInfo]:
+        """The channels of EEG, EMG, EOG and ECG."""
+        return [channel for channel in self.channels if channel.kind in VOLTAGE_KINDS]
 
 
 @cache
@@ -66,21 +85,84 @@ def kind_of(text: str) -> str | None:
     return next((kind for kind, words in _KINDS.items() if re.search(words, text.lower())), None)
 
 
-def name_channels(
-    described: Sequence[Channel], stream_type: str, probes: Sequence[NDArray]
-) -> tuple[list[ChannelInfo], list[str]]:
-    """A unique name and a kind for each column of ``probes``, and notes on what was decided."""
-    count, notes = probes[0].shape[1], []
+def stream_channels(
+    header: StreamHeader,
+    declared: Sequence[Stream] = (),
+    probes: Sequence[NDArray] = (),
+    *,
+    unit: str | None = None,
+    taken: set[str] | None = None,
+) -> StreamChannels:
+    """Name, kind and factor to volts of each column of a stream.
+
+    Parameters
+    ----------
+    header : StreamHeader
+    declared : sequence of Stream
+        The protocol's streams. Their lists of EEG, EMG and EOG channels override the header.
+    probes : sequence of arrays of shape (n_samples, n_columns)
+        Stretches of the stream as stored, each of 50 samples or more. Without them, unlabelled
+        counters and triggers count as EEG, and an unknown unit is taken to be µV.
+    unit : str, optional
+        Overrides the declared units.
+    taken : set of str, optional
+        Names that other streams use. This stream's names are added to it.
+    """
+    count, described, notes = header.channel_count, header.channels, []
     labelled = sum(bool(channel.label) for channel in described)
     if not labelled:
-        notes.append(f"The channels have no labels and are named ch1 to ch{count}.")
-    elif len(described) != count or labelled != count:
         notes.append(
-            f"There are {labelled} labels for {count} channels. They are given out in order, and "
-            "any other channel is named by its number. Check that this is right."
+            Problem("no-labels", f"The channels have no labels and are named ch1 to ch{count}.")
         )
+    elif len(described) != count or labelled != count:
+        text = (
+            f"There are {labelled} labels for {count} channels. They are given out in order, and "
+            "any other channel is named by its number."
+        )
+        notes.append(Problem("some-labels", text, "Check that this is right."))
     described = [*described[:count], *[Channel()] * (count - len(described))]
-    default = next((kind for kind in VOLTAGE_KINDS if kind == kind_of(stream_type)), "eeg")
+    default = next((kind for kind in VOLTAGE_KINDS if kind == kind_of(header.type)), "eeg")
+    probes = [probe for probe in probes if len(probe)] or [np.zeros((1, count))]
+    sizes, listed = amplitudes(probes), declared_kinds(declared)
+    channels = _mark_appended(_by_name(described, default), described, probes, sizes)
+    kinds = {name.lower(): kind for name, kind in listed.items()}
+    channels = [
+        replace(c, kind=kinds[c.name.lower()], guessed=False) if c.name.lower() in kinds else c
+        for c in channels
+    ]
+    if others := [f"{c.name} ({c.kind})" for c in channels if c.kind != default]:
+        notes.append(Problem("not-eeg", f"Not counted as {default.upper()}: {some_of(others)}."))
+    channels, renamed = make_unique(channels, set() if taken is None else taken)
+    columns = [c.column for c in channels if c.kind in VOLTAGE_KINDS]
+    scales, assumed = scales_to_volts([channels[c].unit for c in columns], sizes[columns], unit)
+    for column, scale in zip(columns, scales, strict=True):
+        channels[column] = replace(channels[column], scale=scale)
+    eeg_volts = np.array([sizes[c.column] * c.scale for c in channels if c.kind == "eeg"])
+    return StreamChannels(channels, notes + renamed + assumed, check_amplitude(eeg_volts))
+
+
+def name_channels(
+    described: Sequence[Channel], stream_type: str, probes: Sequence[NDArray]
+) -> tuple[list[ChannelInfo], list[Problem]]:
+    """Replaced by stream_channels."""
+    from ...recorder.xdf.header import describe
+
+    desc = describe(described)
+    header = StreamHeader("", stream_type, probes[0].shape[1], 1, "float32", desc=desc)
+    return stream_channels(header, (), probes).channels, []
+
+
+def declared_kinds(declared: Sequence[Stream]) -> dict[str, str]:
+    """The kind of each channel that the protocol lists, by its standard name."""
+    return {
+        standard_name(name): kind
+        for stream in declared
+        for kind, names in (("eeg", stream.channels), ("emg", stream.emg), ("eog", stream.eog))
+        for name in names
+    }
+
+
+def _by_name(described: Sequence[Channel], default: str) -> list[ChannelInfo]:
     channels = [
         ChannelInfo(
             column,
@@ -90,12 +172,10 @@ def name_channels(
         )
         for column, channel in enumerate(described)
     ]
-    if not any(c.kind == default for c in channels):  # some amplifiers call every input ExG
-        channels = [replace(c, kind=default) if "exg" in c.name.lower() else c for c in channels]
-    channels = _mark_appended(channels, described, probes)
-    if set_aside := [f"{c.name} ({c.kind})" for c in channels if c.kind != default]:
-        notes.append(f"Not counted as {default.upper()}: {some_of(set_aside)}.")
-    return channels, notes
+    if any(c.kind == default for c in channels):
+        return channels
+    # Some amplifiers call every input ExG.
+    return [replace(c, kind=default) if "exg" in c.name.lower() else c for c in channels]
 
 
 def some_of(texts: Sequence[str]) -> str:
@@ -112,20 +192,28 @@ def amplitudes(probes: Sequence[NDArray]) -> NDArray[np.float64]:
 
 
 def _mark_appended(
-    channels: list[ChannelInfo], described: Sequence[Channel], probes: Sequence[NDArray]
+    channels: list[ChannelInfo],
+    described: Sequence[Channel],
+    probes: Sequence[NDArray],
+    sizes: NDArray[np.float64],
 ) -> list[ChannelInfo]:
-    """Amplifiers append triggers, counters and motion, often unlabelled. They give labels away."""
-    sizes, values, marked = amplitudes(probes), np.concatenate(probes), list(channels)
+    """Find the triggers, counters and motion sensors that amplifiers append without a label.
+
+    As EEG, these channels would leak the class label.
+    """
+    values, marked = np.concatenate(probes), list(channels)
     usual = np.median(sizes[: len(sizes) // 3 + 1])
     for channel, size in zip(reversed(channels), sizes[::-1], strict=True):
         if channel.kind != "eeg":
             continue
         if channel.name.lower() in _standard_names():
             break
+        # A faint channel that calls itself an electrode is a dead electrode.
+        said = f"{described[channel.column].type} {channel.name}".lower()
         if _holds_codes(values[:, channel.column]):
-            marked[channel.column] = replace(channel, kind="stim")
-        elif size < usual / _FAINT and described[channel.column].type.lower() != "eeg":
-            marked[channel.column] = replace(channel, kind="misc")
+            marked[channel.column] = replace(channel, kind="stim", guessed=True)
+        elif size < usual / _FAINT and not re.search("e[ex]g", said):
+            marked[channel.column] = replace(channel, kind="misc", guessed=True)
         else:
             break
     before, after = (sum(c.kind == "eeg" for c in listed) for listed in (channels, marked))
@@ -141,7 +229,7 @@ def _holds_codes(values: NDArray) -> bool:
 
 def make_unique(
     channels: Sequence[ChannelInfo], taken: set[str]
-) -> tuple[list[ChannelInfo], list[str]]:
+) -> tuple[list[ChannelInfo], list[Problem]]:
     """Number the later channels of one name, and add all names to ``taken``."""
     result, renamed, uses = [], [], Counter[str]()
     for channel in channels:
@@ -153,7 +241,8 @@ def make_unique(
             renamed.append(f"{channel.name} (channel {channel.column + 1}) is now {name}")
         taken.add(name)
         result.append(replace(channel, name=name))
-    return result, [f"Labels are used twice: {some_of(renamed)}."] if renamed else []
+    twice = Problem("labels-twice", f"Labels are used twice: {some_of(renamed)}.")
+    return result, [twice] if renamed else []
 
 
 def pick_channels(channels: Sequence[ChannelInfo], wanted: Sequence[str]) -> set[str]:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...common.problems import Problem
 from ...recorder.xdf import XdfStream
 from ..epoching.external_events import marker_counts
 from ..errors import AnalysisError
+from .attempts import read_attempts
 from .opening import is_xdf, open_recording
 from .recording import MarkerTrack, Selection, Signal
-from .session_log import read_log
 from .stream_choice import choice_for, has_signal, is_markers, likely_signals
 from .suggestion import guess_events
 from .xdf_source import XdfSource, declared_streams
@@ -71,17 +72,21 @@ def _inspect_xdf(source: XdfSource) -> Inspection:
     for stream in streams:
         if not len(stream):
             # Many amplifiers offer a marker stream that is never used.
-            harmless = is_markers(stream) and tracks
-            (source.notes if harmless else source.problems).append(f"{_title(stream)} is empty.")
+            if is_markers(stream) and tracks:
+                source.notes.append(f"{_title(stream)} is empty.")
+            else:
+                source.problems.append(Problem("empty-stream", f"{_title(stream)} is empty."))
         elif stream not in tracks and has_signal(stream):
             try:
                 signals[stream] = source.timed(stream)
             except AnalysisError as error:
-                source.problems.append(str(error))
+                source.problems.append(error.problem)
     for stream in dict.fromkeys(s for s in main + extra if s in signals):
         signals[stream] = source.described(stream, signals[stream], events, None, set())
-        source.problems += _outside(signals[stream], events)
-    inspection = Inspection([], source.problems, source.notes)
+        source.problems += [
+            Problem("markers-outside", t) for t in _outside(signals[stream], events)
+        ]
+    inspection = Inspection([], list(map(str, source.problems)), source.notes)
     for stream in streams:
         h, samples = stream.header, sum(map(len, source.chains[stream]))
         facts = StreamFacts(h.name, h.type, h.channel_count, h.rate, samples, stream.id)
@@ -90,7 +95,7 @@ def _inspect_xdf(source: XdfSource) -> Inspection:
     for track in events:
         if track.session:
             inspection.protocols.append(track.session.protocol.name)
-            inspection.problems += read_log(track).notes
+            inspection.problems += map(str, read_attempts(track)[1])
     if not (usable := [stream for stream in main if stream in signals]):
         inspection.problems.append("The file holds no signal.")
     elif (options := _event_options(signals[usable[0]], events)) is not None:

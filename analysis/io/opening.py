@@ -1,5 +1,7 @@
 """Opens a recording of any format."""
 
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from threading import Lock
@@ -12,9 +14,40 @@ from ...recorder.mne_files import read_mne_file, read_samples
 from ...recorder.xdf.chunks import MAGIC
 from ..errors import AnalysisError
 from .channels import VOLTAGE_KINDS, ChannelInfo, kind_of, make_unique, some_of, standard_name
+from .discovery import without_copies
 from .recording import BadSpan, MarkerTrack, Recording, Selection, Signal
 from .timeline import Timeline
 from .xdf_source import XdfSource
+
+Paths = str | Path | Sequence[str | Path]
+
+
+class OpenRecordings:
+    """Files that are parsed once, however often epochs are cut from them."""
+
+    def __init__(self, paths: Paths) -> None:
+        self.paths = distinct_paths(paths)
+        self._opened: dict[Selection, list[Recording]] = {}
+
+    def select(self, selection: Selection) -> list[Recording]:
+        """The recordings, each only once. The caller may change them."""
+        if selection not in self._opened:
+            opened = (open_recording(path, selection) for path in self.paths)
+            self._opened[selection] = without_copies(opened)
+        return [recording.copy() for recording in self._opened[selection]]
+
+
+def distinct_paths(paths: Paths) -> list[Path]:
+    """One or several paths as a list. Refuses a file that is given twice."""
+    listed = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+    counts = Counter(path.resolve() for path in listed)
+    if not listed:
+        raise AnalysisError("No recording was given. Name at least one file.")
+    if twice := [path for path, count in counts.items() if count > 1]:
+        raise AnalysisError(
+            f"{twice[0].name} is given twice, which would double its trials. Give it once."
+        )
+    return listed
 
 
 def is_xdf(path: Path) -> bool:
@@ -33,7 +66,7 @@ def open_recording(path: Path, selection: Selection) -> Recording:
             return XdfSource(path).recording(selection)
         return _open_with_mne(path, selection)
     except RecorderError as error:
-        raise AnalysisError(str(error)) from None
+        raise AnalysisError(error.problem) from None
 
 
 def _open_with_mne(path: Path, selection: Selection) -> Recording:
@@ -46,7 +79,8 @@ def _open_with_mne(path: Path, selection: Selection) -> Recording:
         channels.append(
             ChannelInfo(column, standard_name(name), guessed or known, bad=name in raw.info["bads"])
         )
-    channels, notes = make_unique(channels, set())
+    channels, renamed = make_unique(channels, set())
+    notes = list(map(str, renamed))
     if others := [f"{c.name} ({c.kind})" for c in channels if c.kind != "eeg"]:
         notes.append(f"Not counted as EEG: {some_of(others)}.")
     if selection.unit or selection.streams or selection.markers:

@@ -38,7 +38,7 @@ def read_raw(
     recording = open_recording(Path(path), Selection(streams, markers, unit))
     keep_channels(recording, channels)
     raw = to_raw(recording)
-    for note in recording.notes:
+    for note in recording.messages:
         log.warning("%s: %s", recording.path.name, note)
     return raw
 
@@ -70,7 +70,7 @@ class _Grid:
 def to_raw(recording: Recording) -> mne.io.RawArray:
     """Every signal on the main one's sampling grid. Adds to the recording's notes."""
     main, grid = recording.signals[0], _Grid(recording.signals[0])
-    channels = [channel for signal in recording.signals for channel in signal.channels]
+    channels = recording.channels
     require_room(len(channels) * grid.length, f"{recording.path.name} as a whole")
     data, row = np.zeros((len(channels), grid.length)), 0
     marks: list[tuple[int, float, str]] = []
@@ -106,7 +106,9 @@ def _fill(rows: NDArray, signal: Signal, main: Signal, grid: _Grid) -> list[tupl
             if start > filled or (filled and not piece):
                 gaps.append((min(filled, start), max(0, start - filled)))
             rows[:, start : (filled := start + values.shape[1])] = values
-    return gaps + [(filled, grid.length - filled)] * (filled < grid.length)
+    if filled < grid.length:
+        gaps.append((filled, grid.length - filled))
+    return gaps
 
 
 def _on_grid(

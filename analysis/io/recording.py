@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.problems import Problem
 from ...paradigms.markers import SessionHeader
+from ...recorder.xdf import StreamHeader, XdfFile
 from ..errors import AnalysisError
-from .channels import ChannelInfo, pick_channels
+from .channels import VOLTAGE_KINDS, ChannelInfo, pick_channels
 from .timeline import Timeline
 
 MAX_BYTES = 16e9
@@ -25,6 +27,13 @@ class Signal:
     timeline: Timeline
     read_stored: Callable[[int, int], NDArray]
     """Takes a range of samples and gives all stored columns, of shape (samples, columns)."""
+    header: StreamHeader | None = None
+    """The header of its stream, in an XDF file."""
+
+    @property
+    def electrodes(self) -> list[ChannelInfo]:
+        """The channels of EEG, EMG, EOG and ECG."""
+        return [channel for channel in self.channels if channel.kind in VOLTAGE_KINDS]
 
     @property
     def kinds(self) -> list[str]:
@@ -79,8 +88,26 @@ class Recording:
     tracks: list[MarkerTrack]
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
-    """Everything that was assumed, mended or found wrong."""
+    """What was assumed."""
     bad_spans: list[BadSpan] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    """What is wrong with the file or its signals."""
+    xdf: XdfFile | None = None
+
+    @property
+    def messages(self) -> list[str]:
+        """The problems and the notes, for the user."""
+        return [*map(str, self.problems), *self.notes]
+
+    @property
+    def channels(self) -> list[ChannelInfo]:
+        """The channels of all signals."""
+        return [channel for signal in self.signals for channel in signal.channels]
+
+    def copy(self) -> "Recording":
+        """A copy whose lists can be changed. The file is not read again."""
+        lists = {key: list(value) for key, value in vars(self).items() if isinstance(value, list)}
+        return replace(self, **lists)
 
     @property
     def begins(self) -> float:
@@ -100,7 +127,7 @@ class Selection:
 def keep_channels(recording: Recording, wanted: Sequence[str]) -> None:
     """Leave only these channels, if any are named. Numbers count on from signal to signal."""
     if wanted:
-        kept = pick_channels([c for signal in recording.signals for c in signal.channels], wanted)
+        kept = pick_channels(recording.channels, wanted)
         narrowed = [
             replace(signal, channels=tuple(c for c in signal.channels if c.name in kept))
             for signal in recording.signals

@@ -16,12 +16,9 @@ _LISTED = 50
 
 
 def is_markers(stream: XdfStream) -> bool:
-    """Whether a stream holds events. Some amplifiers declare a rate of 0, so that is not enough."""
-    header = stream.header
-    if header.is_text or kind_of(header.type) == "stim":
-        return True
-    if header.rate or header.type.lower() in ("eeg", "signal", "exg", *_BODY_SIGNALS):
-        return False
+    """Whether a stream holds events. If its header does not say, a sparse stream does."""
+    if stream.header.is_markers or stream.header.is_signal:
+        return stream.header.is_markers
     return len(stream) < 100 or len(stream) / max(float(np.ptp(stream.stamps)), 1e-9) < 30
 
 

@@ -1,14 +1,12 @@
-"""From the unit that a stream declares, or fails to declare, to volts."""
+"""Converts the unit that a stream declares, or fails to declare, to volts."""
 
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.problems import Problem
 from ..errors import AnalysisError
-from .channels import VOLTAGE_KINDS, ChannelInfo
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "mu": 1e-6, "micro": 1e-6}
 _PREFIXES |= {"n": 1e-9, "nano": 1e-9}
@@ -19,43 +17,57 @@ PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
 
 def volts_per(unit: str) -> float | None:
     """The volts in one ``unit``, or None if it is no unit of voltage."""
-    # NFKC makes the micro sign and the Greek letter one.
+    # NFKC turns the micro sign into the Greek letter.
     return _SCALES.get(unicodedata.normalize("NFKC", unit).lower().replace(" ", "").strip("[]()"))
 
 
-def scale_to_volts(
-    channels: Sequence[ChannelInfo], amplitudes: NDArray[np.float64], unit: str | None
-) -> tuple[list[ChannelInfo], list[str]]:
-    """Give each channel its factor to volts. ``amplitudes`` has each column's, as stored."""
+def scales_to_volts(
+    declared: list[str], amplitudes: NDArray[np.float64], unit: str | None
+) -> tuple[list[float], list[Problem]]:
+    """Each channel's factor to volts, and a note if a unit was assumed from the amplitudes.
+
+    ``unit`` is the user's, and overrides the ``declared`` ones.
+    """
     if unit and volts_per(unit) is None:
         raise AnalysisError(f"'{unit}' is not a unit of voltage. Give --unit V, mV, uV or nV.")
-    voltages = [c for c in channels if c.kind in VOLTAGE_KINDS]
-    scales = {c.column: volts_per(unit or c.unit) for c in voltages}
-    notes = []
-    if unknown := [c for c in voltages if scales[c.column] is None]:
-        typical = _typical(amplitudes[[c.column for c in unknown]])
-        assumed = "uV" if typical == 0 or typical > 0.2 else "mV" if typical > 5e-4 else "V"
-        scales |= {c.column: _SCALES[assumed.lower()] for c in unknown}
-        declared = f"the unit '{unknown[0].unit}'" if unknown[0].unit else "no unit"
-        notes.append(
-            f"{len(unknown)} channels declare {declared}. {assumed} is assumed, which makes them "
-            f"typically {_microvolts(typical * _SCALES[assumed.lower()])}. If that is wrong, "
-            "give --unit."
+    scales = [volts_per(unit or text) for text in declared]
+    unknown = [index for index, scale in enumerate(scales) if scale is None]
+    typical, notes = _typical(amplitudes[unknown]), []
+    assumed = "uV" if typical == 0 or typical > 0.2 else "mV" if typical > 5e-4 else "V"
+    if unknown:
+        stated = f"the unit '{declared[unknown[0]]}'" if declared[unknown[0]] else "no unit"
+        text = (
+            f"{len(unknown)} channels declare {stated}. {assumed} is assumed, which makes them "
+            f"typically {_microvolts(typical * _SCALES[assumed.lower()])}."
         )
-    return [replace(c, scale=scales.get(c.column) or 1.0) for c in channels], notes
+        notes.append(Problem("unit-assumed", text, "If that is wrong, give --unit."))
+    return [scale or _SCALES[assumed.lower()] for scale in scales], notes
 
 
-def implausible(channels: Sequence[ChannelInfo], amplitudes: NDArray[np.float64]) -> list[str]:
-    """A warning if the EEG is too large or too small to be in the unit that it was given."""
-    volts = _typical(
-        np.array([amplitudes[c.column] * c.scale for c in channels if c.kind == "eeg"])
-    )
+def check_amplitude(eeg_volts: NDArray[np.float64]) -> list[Problem]:
+    """A problem if these amplitudes, one for each channel, are too large or small for EEG."""
+    volts = _typical(eeg_volts)
     if not volts or PLAUSIBLE_MICROVOLTS[0] < volts * 1e6 < PLAUSIBLE_MICROVOLTS[1]:
         return []
-    return [
-        f"The EEG is typically {_microvolts(volts)}, which is not plausible. Check the electrodes "
-        "and the unit, and give --unit if it is wrong."
-    ]
+    text = f"The EEG is typically {_microvolts(volts)}, which is not plausible."
+    fix = "Check the electrodes and the unit, and give --unit if it is wrong."
+    return [Problem("implausible-amplitude", text, fix)]
+
+
+def scale_to_volts(channels: list, sizes: NDArray, unit: str | None) -> tuple[list, list[str]]:
+    """Replaced by stream_channels."""
+    from dataclasses import replace
+
+    own = [c for c in channels if c.kind in ("eeg", "emg", "eog", "ecg")]
+    scales, notes = scales_to_volts([c.unit for c in own], sizes[[c.column for c in own]], unit)
+    by_column = dict(zip([c.column for c in own], scales, strict=True))
+    return [replace(c, scale=by_column.get(c.column, 1.0)) for c in channels], list(map(str, notes))
+
+
+def implausible(channels: list, sizes: NDArray) -> list[str]:
+    """Replaced by stream_channels."""
+    volts = np.array([sizes[c.column] * c.scale for c in channels if c.kind == "eeg"])
+    return list(map(str, check_amplitude(volts)))
 
 
 def _microvolts(volts: float) -> str:

@@ -1,6 +1,7 @@
 """An XDF file as a Recording."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,16 +9,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.problems import Problem
 from ...paradigms.errors import ProtocolError
 from ...paradigms.markers import EVENT_PREFIX, HEADER_ELEMENT, SessionHeader
 from ...paradigms.schema.protocol import Stream
-from ...recorder.xdf import XdfStream, read_xdf, synchronized_stamps
+from ...recorder.xdf import StreamHeader, XdfStream, read_xdf, synchronized_stamps
 from ..errors import AnalysisError
-from .channels import ChannelInfo, amplitudes, make_unique, name_channels, some_of, standard_name
+from .channels import some_of, stream_channels
 from .recording import MarkerTrack, Recording, Selection, Signal
 from .stream_choice import choice_for, choose_signals, continuations, is_markers, named
 from .timeline import Timeline
-from .units import implausible, scale_to_volts
 
 RATE_TOLERANCE = 0.01
 """A declared rate further than this from the measured one is not believed."""
@@ -33,7 +34,7 @@ class XdfSource:
         self.chains = continuations(whole)
         self.file = replace(whole, streams=[s for s in whole.streams if s in self.chains])
         """The file without the streams that carry another on."""
-        self.problems = list(whole.problems)
+        self.problems = list(whole.damage)
         self.notes: list[str] = []
 
     def recording(self, selection: Selection) -> Recording:
@@ -48,8 +49,20 @@ class XdfSource:
             self.described(stream, self.timed(stream), tracks, selection.unit, taken)
             for stream in streams
         ]
-        simulated = any(stream.header.simulated for stream in streams)
-        return Recording(self.file.path, signals, tracks, simulated, self.problems + self.notes)
+        return self.assemble(signals, tracks, any(s.header.simulated for s in streams))
+
+    def assemble(
+        self, signals: list[Signal], tracks: list[MarkerTrack], simulated: bool
+    ) -> Recording:
+        """The recording of these signals and markers, with all that was found so far."""
+        path, file = self.file.path, self.file
+        return Recording(path, signals, tracks, simulated, self.notes, [], self.problems, file)
+
+    def fresh(self) -> "XdfSource":
+        """The same parsed file, without what was found in its streams."""
+        source = copy(self)
+        source.problems, source.notes = list(self.file.damage), []
+        return source
 
     def track(self, stream: XdfStream) -> MarkerTrack:
         """The events of a marker stream."""
@@ -58,8 +71,13 @@ class XdfSource:
             values = [row for part in chain for row in part.texts]
         else:
             times, values = _numeric_events(_read(chain, 0, len(times)), times, stream.header.rate)
-        if session := _session_header(stream, self.problems):
-            times = _as_seen(times, values, session, self.notes)
+        try:
+            session = session_header(stream.header)
+        except ProtocolError as error:
+            session = None
+            self.problems.append(Problem("unreadable-session", str(error)))
+        if session:
+            times = _add_screen_delay(times, values, session, self.notes)
         choice = choice_for(stream, self.file)
         return MarkerTrack(stream.header.name, choice, times, values, session)
 
@@ -69,13 +87,13 @@ class XdfSource:
         still = len(stamps) > 1 and stamps.max() <= stamps.min()
         timeline = None if still else Timeline.from_stamps(stamps, header.rate)
         if timeline is None or not 1 / MAX_RATE <= timeline.period <= MAX_RATE:
-            raise AnalysisError(
-                f"The stamps of '{header.name}' stand still or leap, so its samples have no "
-                "times. Choose another --stream."
+            text = (
+                f"The stamps of '{header.name}' stand still or leap, so its samples have no times."
             )
+            raise AnalysisError(Problem("no-times", text, "Choose another --stream."))
         rate, remarks = _rate(header.rate, timeline)
-        self.problems += [f"'{header.name}': {text}" for text in remarks + _gap_notes(timeline)]
-        return Signal(header.name, rate, (), timeline, partial(_read, self.chains[stream]))
+        self._report(header, remarks + _gap_problems(timeline))
+        return Signal(header.name, rate, (), timeline, partial(_read, self.chains[stream]), header)
 
     def described(
         self,
@@ -88,25 +106,27 @@ class XdfSource:
         """The signal with its channels' names, kinds and units. Adds the names to ``taken``."""
         header = stream.header
         probes = _probe(signal, header.channel_count, tracks)
-        channels, naming = name_channels(header.channels, header.type, probes)
-        channels, twice = make_unique(_as_declared(channels, declared_streams(tracks)), taken)
-        sizes = amplitudes(probes)
-        channels, scaling = scale_to_volts(channels, sizes, unit)
-        self.problems += [f"'{header.name}': {text}" for text in implausible(channels, sizes)]
-        self.notes += [f"'{header.name}': {text}" for text in naming + twice + scaling]
-        return replace(signal, channels=tuple(channels))
+        found = stream_channels(header, declared_streams(tracks), probes, unit=unit, taken=taken)
+        self._report(header, found.problems)
+        self.notes += [f"'{header.name}': {text}" for text in found.notes]
+        return replace(signal, channels=tuple(found.channels))
+
+    def _report(self, header: StreamHeader, problems: list[Problem]) -> None:
+        self.problems += [replace(p, text=f"'{header.name}': {p.text}") for p in problems]
 
     def _stamps(self, stream: XdfStream) -> NDArray[np.float64]:
         parts = []
         for part in self.chains[stream]:
             stamps, remarks = synchronized_stamps(part)
-            (self.problems if len(part.offsets) else self.notes).extend(remarks)
+            if len(part.offsets):
+                self.problems += [Problem("clock", text) for text in remarks]
+            else:
+                self.notes += remarks
             parts.append(stamps)
         if len(parts) == 1:
             return parts[0]
-        self.problems.append(
-            f"'{stream.header.name}' began {len(parts)} times; the parts are joined."
-        )
+        text = f"'{stream.header.name}' began {len(parts)} times; the parts are joined."
+        self.problems.append(Problem("restarted", text))
         return np.concatenate(parts)
 
 
@@ -123,23 +143,16 @@ def _read(chain: Sequence[XdfStream], start: int, stop: int) -> NDArray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _session_header(stream: XdfStream, notes: list[str]) -> SessionHeader | None:
-    """What Unspoken's runner put in a marker stream's header, if it is there and readable."""
-    own = stream.header.desc.find(HEADER_ELEMENT)
-    if own is None:
+def session_header(stream: StreamHeader) -> SessionHeader | None:
+    """What Unspoken put in a marker stream's header. Raises ProtocolError if it is unreadable."""
+    if (own := stream.desc.find(HEADER_ELEMENT)) is None:
         return None
-    try:
-        header = SessionHeader.from_desc(
-            own.findtext("format") or "", own.findtext("session") or ""
-        )
-        _ = header.protocol
-    except ProtocolError as error:
-        notes.append(str(error))
-        return None
+    header = SessionHeader.from_desc(own.findtext("format") or "", own.findtext("session") or "")
+    _ = header.protocol  # validates it
     return header
 
 
-def _as_seen(
+def _add_screen_delay(
     times: NDArray, values: list[list[str]], session: SessionHeader, notes: list[str]
 ) -> NDArray:
     """A phase begins when its light reaches the participant, which a photodiode has measured."""
@@ -168,7 +181,7 @@ def _numeric_events(
     return times, [[str(value).removesuffix(".0") for value in row] for row in values]
 
 
-def _rate(nominal: float, timeline: Timeline) -> tuple[float, list[str]]:
+def _rate(nominal: float, timeline: Timeline) -> tuple[float, list[Problem]]:
     measured = 1 / timeline.period
     longest = max(segment.ends - segment.begins for segment in timeline.segments)
     # Jitter makes the rate of a short recording uncertain.
@@ -177,21 +190,24 @@ def _rate(nominal: float, timeline: Timeline) -> tuple[float, list[str]]:
     rate = (
         round(measured) if abs(round(measured) / measured - 1) < 1e-3 else float(f"{measured:.5g}")
     )
-    return float(rate), [f"It declares {nominal:g} Hz but gave {rate:g} Hz, which is used."]
+    text = f"It declares {nominal:g} Hz but gave {rate:g} Hz, which is used."
+    return float(rate), [Problem("wrong-rate", text)]
 
 
-def _gap_notes(timeline: Timeline) -> list[str]:
+def _gap_problems(timeline: Timeline) -> list[Problem]:
     origin, gaps = timeline.segments[0].begins, timeline.gaps
     texts = [(seconds < 0, f"{abs(seconds):.3f} s at {at - origin:.1f} s") for at, seconds in gaps]
-    notes = []
+    problems = []
     if lost := [text for backwards, text in texts if not backwards]:
-        notes.append(f"The signal has {len(lost)} gap{'s' * (len(lost) > 1)}: {some_of(lost)}.")
+        count = f"{len(lost)} gaps" if len(lost) > 1 else "1 gap"
+        problems.append(Problem("gaps", f"The signal has {count}: {some_of(lost)}."))
     if steps := [text for backwards, text in texts if backwards]:
-        notes.append(
+        text = (
             f"Its stamps step back by {some_of(steps)}, and no clock offset explains it. Later "
             "events are right only if they were stamped by the same clock."
         )
-    return notes
+        problems.append(Problem("stamps-step-back", text))
+    return problems
 
 
 def _probe(signal: Signal, columns: int, tracks: Sequence[MarkerTrack]) -> list[NDArray]:
@@ -205,14 +221,3 @@ def _probe(signal: Signal, columns: int, tracks: Sequence[MarkerTrack]) -> list[
     ]
     inside = sorted({min(max(start, 0), last) for start in starts})
     return [signal.read_stored(start, start + size) for start in inside]
-
-
-def _as_declared(channels: list[ChannelInfo], declared: Sequence[Stream]) -> list[ChannelInfo]:
-    """The protocol knows which electrodes were on muscles and around the eyes."""
-    kinds = {
-        standard_name(name).lower(): kind
-        for stream in declared
-        for kind, names in (("eeg", stream.channels), ("emg", stream.emg), ("eog", stream.eog))
-        for name in names
-    }
-    return [replace(c, kind=kinds.get(c.name.lower(), c.kind)) for c in channels]

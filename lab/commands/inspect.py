@@ -46,10 +46,11 @@ def run(args: argparse.Namespace) -> None:
         raise
     files, verdict = [args.file], None
     if found.protocols:
+        from ...analysis.io.session import find_parts
         from ..quality.judging import verdict_text
-        from ..session.files import all_parts
 
-        if len(files := all_parts(args.file)) > 1:
+        files = list(dict.fromkeys(part.path for part in find_parts(args.file))) or files
+        if len(files) > 1:
             found.notes.append(f"Its session has {len(files)} parts. The verdict is on them all.")
         verdict = verdict_text(files[-1])
     command = _command(files, found.epoch_options)

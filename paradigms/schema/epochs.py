@@ -1,5 +1,6 @@
 """The part of a protocol that the analysis reads. docs/epochs-reference.md describes each key."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -8,6 +9,8 @@ from .base import Settings, Text, listed
 from .quantities import Band, Duration, Hertz, Interval, Seconds, parse_quantity
 
 MAX_EPOCH_SECONDS = 3600
+FRAME_SLACK = 0.05
+"""Seconds by which a phase may be shorter than planned, because it ends on a frame."""
 _VOLTAGE_UNITS = {"": 1, "uv": 1, "µv": 1, "μv": 1, "mv": 1e3, "v": 1e6}
 
 
@@ -80,6 +83,17 @@ class EpochRule(Settings):
     def stop(self) -> float:
         """Where the epoch ends, whether 'to' or 'for' says it."""
         return self.start + (self.length or 0) if self.end is None else self.end
+
+    def anchor(self, name: str) -> str:
+        """The phase or marker that is time zero, for the rule with this name."""
+        return name if self.at is None else self.at
+
+    def time_zeros(self, onset: float, duration: float) -> list[float]:
+        """Time zero of each epoch in a phase with this onset and duration, in seconds."""
+        if not self.every:
+            return [onset]
+        count = math.floor((duration + FRAME_SLACK - (self.stop - self.start)) / self.every) + 1
+        return [onset - self.start + index * self.every for index in range(count)]
 
 
 class Rejection(Settings):

@@ -25,6 +25,9 @@ DTYPES = {
     "int32": np.dtype("<i4"),
     "int64": np.dtype("<i8"),
 }
+EVENT_WORDS = r"(^|[^a-z])(trig|stim?($|[^a-z])|stimulus|status|event|ttl)|marker"
+"""A pattern for the types of streams, and the labels of channels, that hold events."""
+_SIGNAL_TYPES = ("eeg", "emg", "eog", "exg", "signal")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -56,6 +59,19 @@ class StreamHeader:
     def is_text(self) -> bool:
         """Whether the samples are strings."""
         return self.format == "string"
+
+    @property
+    def is_markers(self) -> bool:
+        """Whether the stream says that it holds events. A trigger line with a rate does too."""
+        return self.is_text or bool(re.search(EVENT_WORDS, self.type.lower()))
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether measurements arrive all the time. Some amplifiers declare a rate of 0.
+
+        A numeric stream with no rate and an unknown type is neither a signal nor markers.
+        """
+        return not self.is_markers and (self.rate > 0 or self.type.lower() in _SIGNAL_TYPES)
 
     @property
     def channels(self) -> list[Channel]:

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.problems import Problem
 from ..errors import XdfError
 from . import chunks
 from .chunks import CutShortError, DamageError, Tag, decode_length
@@ -24,18 +25,49 @@ _MAX_LISTED = 20
 
 @dataclass
 class XdfFile:
-    """An opened recording."""
+    """An opened XDF file.
+
+    Attributes
+    ----------
+    path : Path
+    streams : list of XdfStream
+        In the order of their headers.
+    damage : list of Problem
+        What is wrong with the file. Empty for a whole file.
+    recorded_at : str
+        The date and time in the file's header, if there is one.
+    """
 
     path: Path
     streams: list[XdfStream]
-    problems: list[str]
-    """Damage, in plain words. Empty for a whole file."""
+    damage: list[Problem]
     recorded_at: str = ""
-    """The date and time in the file's header, if there is one."""
+
+    @property
+    def problems(self) -> list[str]:
+        """The damage as sentences."""
+        return [str(problem) for problem in self.damage]
 
 
 def read_xdf(path: str | Path) -> XdfFile:
-    """Open an XDF file. Raises XdfError if not even one stream can be read."""
+    """Open an XDF file, even a cut or damaged one. Numeric samples stay on disk until read.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    XdfFile
+        Each of its ``streams`` has a ``header``, ``stamps`` of shape (n_samples,) in seconds on
+        the source's clock, and ``read()``, which gives an array of shape (n_samples, n_channels)
+        in the stream's own unit.
+
+    Raises
+    ------
+    RecorderError
+        If not even one stream can be read.
+    """
     path = Path(path).absolute()
     try:
         with path.open("rb") as file:
@@ -56,7 +88,7 @@ def _require_magic(start: bytes, path: Path) -> None:
 
 
 @dataclass
-class _Growing:
+class _StreamBuilder:
     stream: XdfStream
     stamps: array = field(default_factory=lambda: array("d"))
     offsets: list[tuple[float, float]] = field(default_factory=list)
@@ -71,9 +103,9 @@ class _Scan:
         self.path = path
         self.file = file
         self.size = file.seek(0, 2)
-        self.streams: dict[int, _Growing] = {}
+        self.streams: dict[int, _StreamBuilder] = {}
         self.unreadable: set[int] = set()
-        self.problems: list[str] = []
+        self.damage: list[Problem] = []
         self.recorded_at = ""
 
     def run(self) -> XdfFile:
@@ -84,15 +116,19 @@ class _Scan:
             except DamageError as damage:
                 position = self._skip(position, damage)
         if not self.streams:
-            cause = self.problems[0] if self.problems else "It ends before the first stream."
+            cause = self.damage[0] if self.damage else "It ends before the first stream."
             raise XdfError(
                 f"{self.path} starts like an XDF file, but no stream in it can be read. {cause} "
                 "Look for another copy of the recording."
             )
-        if (extra := len(self.problems) - _MAX_LISTED) > 0:
-            self.problems[_MAX_LISTED:] = [f"The file is damaged in {extra} more places."]
-        streams = [self._finish(growing) for growing in self.streams.values()]
-        return XdfFile(self.path, streams, self.problems, self.recorded_at)
+        if (extra := len(self.damage) - _MAX_LISTED) > 0:
+            del self.damage[_MAX_LISTED:]
+            self._report("damaged", f"The file is damaged in {extra} more places.")
+        streams = [self._finish(builder) for builder in self.streams.values()]
+        return XdfFile(self.path, streams, self.damage, self.recorded_at)
+
+    def _report(self, code: str, text: str) -> None:
+        self.damage.append(Problem(code, text))
 
     def _read(self, position: int, size: int) -> bytes:
         self.file.seek(position)
@@ -111,24 +147,24 @@ class _Scan:
             raise DamageError
         if tag == Tag.SAMPLES and len(head) >= at + 6:
             count, first = decode_length(head, at + 6)
-            if growing := self._stream(head[at + 2 : at + 6]):
-                self._samples(growing, count, position + first, end)
+            if builder := self._stream(head[at + 2 : at + 6]):
+                self._samples(builder, count, position + first, end)
         if end > self.size:
             raise CutShortError
         if tag != Tag.SAMPLES:
             self._other(tag, position + at + 2, end)
         return end
 
-    def _stream(self, raw_id: bytes) -> _Growing | None:
+    def _stream(self, raw_id: bytes) -> _StreamBuilder | None:
         number = int.from_bytes(raw_id, "little")
         if number not in self.streams and number not in self.unreadable:
             self.unreadable.add(number)
-            self.problems.append(f"Data of stream {number} is left out: it has no header.")
+            self._report("no-header", f"Data of stream {number} is left out: it has no header.")
         return self.streams.get(number)
 
-    def _samples(self, growing: _Growing, count: int, position: int, end: int) -> None:
+    def _samples(self, builder: _StreamBuilder, count: int, position: int, end: int) -> None:
         """Add a chunk's samples only if they fill it exactly, or the file ends inside it."""
-        header, found, texts = growing.stream.header, [], []
+        header, found, texts = builder.stream.header, [], []
         stop = min(end, self.size)
         if position > end:
             raise DamageError
@@ -154,12 +190,14 @@ class _Scan:
         if any(np.fmax.reduce(np.abs(stamps)) > 1e15 for stamps, _, _ in found):
             raise DamageError
         for block in found:
-            growing.add(*block)
-        growing.stream.texts += texts
+            builder.add(*block)
+        builder.stream.texts += texts
 
     def _other(self, tag: int, start: int, end: int) -> None:
         if tag not in list(Tag):
-            self.problems.append(f"A chunk of unknown kind {tag} at byte {start:,} is left out.")
+            self._report(
+                "unknown-chunk", f"A chunk of unknown kind {tag} at byte {start:,} is left out."
+            )
             return
         if end - start > MAX_XML_BYTES:
             raise DamageError
@@ -173,11 +211,11 @@ class _Scan:
                 self._header(int.from_bytes(content[:4], "little"), _text(content[4:]))
             elif tag == Tag.CLOCK_OFFSET:
                 self._offset(content)
-            elif tag == Tag.STREAM_FOOTER and (growing := self._stream(content[:4])):
+            elif tag == Tag.STREAM_FOOTER and (builder := self._stream(content[:4])):
                 count = (parse_xml(_text(content[4:])).findtext("sample_count") or "").strip()
-                growing.stream.footer_count = int(count[:20]) if count.isdecimal() else -1
+                builder.stream.footer_count = int(count[:20]) if count.isdecimal() else -1
         except XdfError as error:
-            self.problems.append(f"At byte {start:,}, {error}.")
+            self._report("damaged", f"At byte {start:,}, {error}.")
 
     def _header(self, number: int, xml: str) -> None:
         if number in self.streams:
@@ -186,7 +224,7 @@ class _Scan:
         if len(self.streams) >= MAX_STREAMS:
             raise XdfError(f"the file passes the limit of {MAX_STREAMS:,} streams")
         header = StreamHeader.from_xml(xml)
-        self.streams[number] = _Growing(XdfStream(self.path, number, header, xml))
+        self.streams[number] = _StreamBuilder(XdfStream(self.path, number, header, xml))
 
     def _offset(self, content: bytes) -> None:
         if len(content) != 4 + chunks.CLOCK_OFFSET.size:
@@ -194,8 +232,8 @@ class _Scan:
         time, value = chunks.CLOCK_OFFSET.unpack(content[4:])
         if not math.isfinite(time + value) or max(abs(time), abs(value)) > 1e15:
             raise XdfError("a clock offset is not a time and is left out")
-        if growing := self._stream(content[:4]):
-            growing.offsets.append((time, value))
+        if builder := self._stream(content[:4]):
+            builder.offsets.append((time, value))
 
     def _next_boundary(self, position: int) -> int | None:
         """Where the chunk after the next boundary starts."""
@@ -209,29 +247,32 @@ class _Scan:
 
     def _skip(self, position: int, damage: DamageError) -> int:
         if isinstance(damage, CutShortError):
-            self.problems.append(
+            self._report(
+                "cut-short",
                 f"The file is cut short inside the chunk at byte {position:,}. Every whole "
-                "sample before the cut was read."
+                "sample before the cut was read.",
             )
             return self.size
         resume = self._next_boundary(position) or self.size
-        self.problems.append(
-            f"The {resume - position:,} bytes from byte {position:,} are damaged and left out."
+        self._report(
+            "damaged",
+            f"The {resume - position:,} bytes from byte {position:,} are damaged and left out.",
         )
         return resume
 
-    def _finish(self, growing: _Growing) -> XdfStream:
-        stream, name = growing.stream, growing.stream.header.name
-        stream.stamps = np.frombuffer(growing.stamps, np.float64)
+    def _finish(self, builder: _StreamBuilder) -> XdfStream:
+        stream, name = builder.stream, builder.stream.header.name
+        stream.stamps = np.frombuffer(builder.stamps, np.float64)
         fill_stamps(stream.stamps, stream.header.rate)
-        stream.offsets = np.array(growing.offsets, np.float64).reshape(-1, 2)
+        stream.offsets = np.array(builder.offsets, np.float64).reshape(-1, 2)
         if stream.footer_count is None:
-            self.problems.append(f"'{name}' has no footer: its recording did not end cleanly.")
+            self._report("no-footer", f"'{name}' has no footer: its recording did not end cleanly.")
         # LabRecorder counts one sample too few in every file.
         elif stream.footer_count not in (-1, len(stream), len(stream) - 1):
-            self.problems.append(
+            self._report(
+                "wrong-footer",
                 f"The footer of '{name}' counts {stream.footer_count:,} samples, but the file "
-                f"holds {len(stream):,}. Those in the file are used."
+                f"holds {len(stream):,}. Those in the file are used.",
             )
         return stream
 

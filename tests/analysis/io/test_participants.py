@@ -168,7 +168,7 @@ def test_other_labs_files_take_the_flags_of_train_and_a_bad_one_costs_only_itsel
     assert [row["scheme"] for row in rows] == ["within", "shuffled", "sessions", "participants"]
     assert min(row["accuracy"] for row in rows) > 0.9
     # Each day is a run, so the folds across sessions are those that were fitted already.
-    assert done.steps["fitting.fit"] == 2 * (2 + 10)
+    assert done.steps["fold in fit"] == 2 * (2 + 10)
 
 
 def test_public_recordings_decode_as_they_do_with_train(tmp_path, shared_data):
