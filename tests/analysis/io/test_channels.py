@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from support.xdf import Made, markers, write_xdf
 from unspoken.analysis.io.channels import stream_channels
 from unspoken.analysis.io.opening import open_recording
 from unspoken.analysis.io.recording import Selection
 from unspoken.paradigms.schema.protocol import Stream
 from unspoken.recorder.xdf import Channel, StreamHeader
 from unspoken.recorder.xdf.header import describe
+
+from support.xdf import Made, markers, write_xdf
 
 RATE = 250
 
