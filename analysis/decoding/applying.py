@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...paradigms.schema.epochs import Preprocessing
-from ..epoching.build import distinct_paths
 from ..epoching.provenance import Provenance, in_words
 from ..epoching.storage import is_epochs_file, trial_table
 from ..errors import AnalysisError
+from ..io.opening import distinct_paths
 from ..models.saved import Description, Model, load_model
 from .source import Data, Source
 from .splits import Indices

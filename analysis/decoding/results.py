@@ -13,10 +13,10 @@ from ..errors import AnalysisError
 from ..execution.cache import digest
 from ..models.pipelines import settings_of
 from ..models.saved import Description
-from .comparison import compare_pipelines
 from .controls import run_controls
 from .difference_map import difference_map
 from .plan import DecodingPlan, DecodingRequest
+from .scoring import compare_pipelines
 from .source import Source
 from .tasks import Task
 from .validation import Row, Validation

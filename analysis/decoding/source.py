@@ -11,12 +11,13 @@ import mne
 
 from ...paradigms.schema.analyses import Analysis
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
-from ..epoching.build import Paths, distinct_paths, make_epochs
+from ..epoching.build import make_epochs
 from ..epoching.provenance import Provenance
 from ..epoching.recipe import ALL, Recipe
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
 from ..execution.cache import file_hash
+from ..io.opening import OpenRecordings, Paths, distinct_paths
 from .controls import Recut
 
 Data = mne.BaseEpochs | Paths
@@ -42,6 +43,7 @@ class Source:
                 "-epo.fif files are already cut. Give them alone and without epoch options, or "
                 "give only recordings."
             )
+        self._files = OpenRecordings(self.paths) if self.has_recordings else self.paths
         self.epochs = self._read() if self.paths else _loaded(data)
         self._recipe = Provenance.of(self.epochs).recipe or Recipe()
         self.analyses: Sequence[Analysis] = (recipe and recipe.analyses) or self._recipe.analyses
@@ -59,7 +61,7 @@ class Source:
         ):
             return self.epochs
         if names not in self._named:
-            self._named[names] = make_epochs(self.paths, names=names, **self.epoching)
+            self._named[names] = make_epochs(self._files, names=names, **self.epoching)
         return self._named[names]
 
     def recut(self, epochs: mne.BaseEpochs) -> Recut | None:
@@ -73,7 +75,7 @@ class Source:
 
     def _read(self) -> mne.BaseEpochs:
         if self.has_recordings:
-            return make_epochs(self.paths, **{"names": [ALL], **self.epoching})
+            return make_epochs(self._files, **{"names": [ALL], **self.epoching})
         return load_epochs(self.paths)
 
     def _recut(self, recipe: Recipe, rules: Mapping[str, EpochRule]) -> mne.BaseEpochs:
@@ -85,7 +87,7 @@ class Source:
             with without_notes():  # the first cut has logged them
                 events = self.epoching.get("events")
                 self._recuts[key] = make_epochs(
-                    self.paths, recipe=recipe, events=events, names=[ALL]
+                    self._files, recipe=recipe, events=events, names=[ALL]
                 )
         return self._recuts[key]
 

@@ -22,9 +22,8 @@ from ..epoching.storage import trial_table
 from ..errors import AnalysisError
 from ..models.features import EnvelopeAndFineStructure, segment_means
 from ..models.pipelines import fit_steps, learners, predict_steps
-from .comparison import paired_test
 from .jobs import Fold, Job, Result, one_thread
-from .scoring import balanced_accuracy, interval
+from .scoring import balanced_accuracy, interval, paired_test
 from .splits import Design, Indices, Split, leak_free_split
 from .tasks import select
 from .validation import Row, Validation, fold_accuracies, joined

@@ -1,15 +1,13 @@
 """A study's ``report.html`` and ``participants.tsv``, from the content of ``study.json``."""
 
-import tempfile
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..export.tables import write_table
+from ..export.tables import table_text
 from ..study.summary import is_significant
 from . import paper_figures
 from .figures import embed, plot_style
@@ -45,9 +43,7 @@ def participants_table(results: Entry) -> str:
         for person in protocol["participants"]
         for row in person["results"]
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        write_table(pd.DataFrame(rows), path := Path(folder) / "table.tsv")
-        return path.read_text(encoding="utf-8")
+    return table_text(pd.DataFrame(rows))
 
 
 def _fold_sd(row: Entry) -> float | None:

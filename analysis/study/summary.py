@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..decoding.comparison import paired_test
+from ..decoding.scoring import paired_test
 from ..public_data.published import beside_paper
 
 Entry = dict[str, Any]

@@ -1,15 +1,19 @@
+import cProfile
 import hashlib
 import io
 import json
+import pstats
 import re
 import sys
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
 
 from unspoken.analysis import AnalysisError, load_model, train
 from unspoken.analysis.decoding.jobs import Job
+from unspoken.analysis.epoching.provenance import Provenance
 from unspoken.common import progress
 from unspoken.paradigms.schema.analyses import Analysis, analysis_mistakes
 
@@ -92,6 +96,18 @@ def test_a_stopped_run_goes_on_where_it_was(tmp_path, monkeypatch):
     assert train(study(0.2), out=tmp_path, **QUICK)["results"] == expected
     assert len(done) == 3 + 10 + 1
     assert {path.name for path in tmp_path.iterdir()} == {"results.json", "report.html", "models"}
+
+
+def test_a_recording_and_its_provenance_are_parsed_once(demo_recording, tmp_path):
+    Provenance._parse.cache_clear()
+    profile = cProfile.Profile()
+    results = profile.runcall(train, demo_recording, out=tmp_path, permutations=1)
+    calls = Counter()
+    for (_, _, function), (count, *_) in pstats.Stats(profile).stats.items():
+        calls[function] += count
+    assert results["controls"][0]["accuracy"] is not None  # which takes a second cut
+    assert calls["read_xdf"] == 1
+    assert Provenance._parse.cache_info().misses == 1
 
 
 def test_the_time_left_shows_on_a_terminal_and_in_a_log(monkeypatch, caplog):
