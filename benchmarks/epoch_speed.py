@@ -3,8 +3,7 @@
     python benchmarks/epoch_speed.py [--ten-hours] [--folder DIR]
 
 Both are whole processes, run in turn on made-up files. The hour takes 1 GB of disk, and ten
-hours take 11 GB. The targets are 5 times the speed on half the memory, and for ten hours at most
-10 times the time of one.
+hours take 11 GB.
 """
 
 import argparse

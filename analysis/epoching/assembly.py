@@ -1,4 +1,4 @@
-"""From candidates to one MNE Epochs object."""
+"""Cuts the data of all candidates, and builds one MNE Epochs object."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from ..io.channels import ChannelInfo, make_info
 from ..io.recording import Recording, Signal, require_room
 from .candidates import Candidate, Cut, by_recording
 from .causal import CausalCutter
-from .cutting import OUTSIDE, Cutter, EpochWindow, obstacle
+from .cutting import OUTSIDE, Cutter, EpochWindow, why_missing
 
 
 def require_alike(recordings: Sequence[Recording], resampled: bool) -> None:
@@ -58,11 +58,11 @@ def cut_all(
             ):
                 c.dropped = c.dropped or f"{span.text}: the file marks part of it as bad"
         for signal, cutter in zip(recording.signals, cutters, strict=True):
-            obstacles = [obstacle(signal, c.time, cutter.low, cutter.high) for c in group]
-            if set(obstacles) == {OUTSIDE}:
+            reasons = [why_missing(signal, c.time, cutter.low, cutter.high) for c in group]
+            if set(reasons) == {OUTSIDE}:
                 _refuse_if_apart(signal, group)
             of = "" if signal is recording.signals[0] else f" ('{signal.name}')"
-            for candidate, reason in zip(group, obstacles, strict=True):
+            for candidate, reason in zip(group, reasons, strict=True):
                 candidate.dropped = candidate.dropped or (reason and reason + of)
         jobs.append((recording, cutters, [c.time for c in group if not c.dropped]))
     data = np.empty((sum(len(times) for *_, times in jobs), len(channels), len(window)))

@@ -47,21 +47,37 @@ def make_epochs(
 
     Parameters
     ----------
-    recipe : a YAML file of epochs and analyses. The other options override it.
-    events : maps a marker's text, number or pattern (with ``*`` and ``?``) to a label.
-    names : which of the protocol's or recipe's epochs to cut; ``"*"`` includes the extra ones.
-    tmin, tmax : the epoch's first and last sample, in seconds from the marker.
-    band, notch : the pass band of a Butterworth filter, and frequencies to take out, in Hz.
-    resample : the sampling rate of the epochs, in Hz.
-    causal : whether to use nothing after an epoch's end, as a live decoder must.
-    stream, markers : the signal and marker streams of an XDF file, by name or id.
-    unit : the signal's unit (V, mV, uV or nV), where the file has none or a wrong one.
-    channels : the channels to keep, by name or as numbers like ``1-8``.
+    paths : path or sequence of paths
+        The recordings.
+    recipe : Recipe or path, optional
+        Epochs, preprocessing and analyses, or a YAML file of them. The other options override it.
+    events : dict, optional
+        Maps a marker's text, number or pattern (with ``*`` and ``?``) to a label.
+    names : sequence of str
+        Which of the protocol's or recipe's epochs to cut. ``"*"`` includes the extra ones.
+    tmin, tmax : float, optional
+        The epoch's first and last sample, in seconds from the marker.
+    band : (float, float), optional
+        The pass band of a Butterworth filter, in Hz.
+    notch : float or sequence of float, optional
+        Frequencies to remove, in Hz.
+    resample : float, optional
+        The sampling rate of the epochs, in Hz.
+    causal : bool, optional
+        Whether to use nothing after an epoch's end, as a live decoder must.
+    stream, markers : str, optional
+        The signal and marker streams of an XDF file, by name or id. ``stream`` may be a list.
+    unit : {"V", "mV", "uV", "nV"}, optional
+        The signal's unit, where the file has none or a wrong one.
+    channels : sequence of str
+        The channels to keep, by name or as numbers like ``"1-8"``.
 
     Returns
     -------
-    Epochs whose metadata has ``label``, ``run``, ``block`` and ``trial``, and whose
-    ``drop_log`` gives the reason for each one left out. Assumptions are logged to ``unspoken``.
+    mne.EpochsArray
+        Data of shape (n_epochs, n_channels, n_times), in volts. The metadata has ``label``,
+        ``run``, ``block`` and ``trial``, and ``drop_log`` gives the reason for each epoch that
+        was left out. Assumptions are logged to the logger ``unspoken``.
     """
     if not isinstance(recipe, Recipe):
         recipe = Recipe() if recipe is None else Recipe.load(recipe)

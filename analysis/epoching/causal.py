@@ -62,7 +62,7 @@ class CausalCutter:
         self.low, self.high = self._one.low, self._one.high
 
     def cut(self, times: Sequence[float], out: NDArray[np.float64]) -> None:
-        """Fill ``out`` (epochs, channels, samples) for times that have no obstacle."""
+        """Fill ``out`` (epochs, channels, samples) for times whose samples are all there."""
         for index, time in enumerate(progress(times, f"Cutting {self._signal.name}")):
             zero = self._signal.timeline.locate(time)[1]
             out[index] = self._one(self._signal.read(zero + self.low, zero + self.high))

@@ -66,8 +66,8 @@ class EpochWindow:
         return np.round(np.arange(self.first, self.last + 1) * (rate / self.rate), 6)
 
 
-def obstacle(signal: Signal, time: float, low: int, high: int) -> str | None:
-    """Why the samples from ``low`` up to ``high`` around a time cannot be had, if they cannot."""
+def why_missing(signal: Signal, time: float, low: int, high: int) -> str | None:
+    """The reason why the samples ``low`` to ``high`` around a time are missing, or None."""
     segments = signal.timeline.segments
     segment, zero = signal.timeline.locate(time)
     if signal.timeline.is_ambiguous(time):
@@ -94,7 +94,7 @@ class Cutter:
             self._resampler = self._shifted(0.0)
 
     def cut(self, times: Sequence[float], out: NDArray[np.float64]) -> None:
-        """Fill ``out`` (epochs, channels, samples) for times that have no obstacle."""
+        """Fill ``out`` (epochs, channels, samples) for times whose samples are all there."""
 
         def fill(span: tuple[Segment, list[tuple[int, int]]]) -> None:
             segment, zeros = span

@@ -45,9 +45,9 @@ class _Stretch:
     rate: float
     within: tuple[float, float]
 
-    def burst(self, foot: float) -> _Burst | None:
-        """The weightiest rise above ``foot`` that starts in time. Length outweighs height."""
-        edges = np.flatnonzero(np.diff(np.r_[False, self.envelope > foot, False]))
+    def burst(self, rest: float) -> _Burst | None:
+        """The largest burst above the rest threshold. Its length counts more than its height."""
+        edges = np.flatnonzero(np.diff(np.r_[False, self.envelope > rest, False]))
         starts, stops = edges[::2], edges[1::2]
         apart = starts[1:] - stops[:-1] > _LONGEST_DIP * self.rate
         runs = zip(np.r_[starts[:1], starts[1:][apart]], np.r_[stops[:-1][apart], stops[-1:]],
@@ -59,11 +59,11 @@ class _Stretch:
             and start > 0
             and self.within[0] <= self.times[start] <= self.within[1]
         ]
-        weights = np.log(np.clip(self.envelope / foot, 1, 5))
+        weights = np.log(np.clip(self.envelope / rest, 1, 5))
         return max(bursts, key=lambda burst: weights[burst.start : burst.stop].sum(), default=None)
 
     def onset(self, burst: _Burst) -> float:
-        """Where the power most likely stepped up, at the burst's foot."""
+        """Where the power most likely stepped up, just before the burst."""
         low = max(0, burst.start - round(_LOOK_BACK * self.rate))
         power = self.power[
             low : min(burst.stop, burst.start + round(2 * _SMOOTHING * self.rate)) + 1
@@ -116,9 +116,9 @@ def _one_muscle(
         _stretch(signal, sections, time, (max(search.within[0], -gap), min(search.within[1], room)))
         for time, gap, room in zip(due, halves[:-1], halves[1:], strict=True)
     ]
-    foot = _foot([stretch.envelope for stretch in stretches if stretch])
-    bursts = [stretch.burst(foot) if stretch else None for stretch in stretches]
-    threshold = _threshold([burst.height if burst else 0.0 for burst in bursts], _CLEAR * foot)
+    rest = _rest_threshold([stretch.envelope for stretch in stretches if stretch])
+    bursts = [stretch.burst(rest) if stretch else None for stretch in stretches]
+    threshold = _threshold([burst.height if burst else 0.0 for burst in bursts], _CLEAR * rest)
     latencies = [
         round(stretch.onset(burst), 5) if stretch and burst and burst.height >= threshold else None
         for stretch, burst in zip(stretches, bursts, strict=True)
@@ -171,11 +171,11 @@ def _stretch(
     return _Stretch(times, power, np.sqrt(np.maximum(smooth, 0)), signal.rate, within)
 
 
-def _foot(envelopes: Sequence[Values]) -> float:
+def _rest_threshold(envelopes: Sequence[Values]) -> float:
     """The level at which a muscle is no longer at rest. Medians keep artefacts out of it."""
-    rest = np.median([np.quantile(envelope, 0.3) for envelope in envelopes] or [0])
+    quiet = np.median([np.quantile(envelope, 0.3) for envelope in envelopes] or [0])
     typical = np.median([envelope.max() for envelope in envelopes] or [0])
-    return max(_ABOVE_REST * float(rest), _OF_TYPICAL * float(typical), 1e-15)
+    return max(_ABOVE_REST * float(quiet), _OF_TYPICAL * float(typical), 1e-15)
 
 
 def _threshold(heights: Sequence[float], lowest: float) -> float:

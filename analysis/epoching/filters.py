@@ -22,7 +22,7 @@ class Filters:
         self._rows = [row for row, kind in enumerate(kinds) if kind in ("eeg", "eog")]
         self._sections: NDArray | None = None
         self.settling = 0
-        """Samples after which the filters have forgotten where the data began."""
+        """The length of the filters' transient, in samples."""
         if self._rows and (steps.band or steps.notch):
             from scipy.signal import sosfilt_zi
 
@@ -63,7 +63,7 @@ class Filters:
 
 
 def bridge_holes(values: Values) -> NDArray[np.bool_]:
-    """Replace what is not a number, since a filter would spread it. Returns where it was."""
+    """Interpolate NaN and infinity in place, since a filter would spread them. Returns a mask."""
     holes = ~np.isfinite(values)
     for row in np.flatnonzero(holes.any(axis=1)):
         known = np.flatnonzero(~holes[row])

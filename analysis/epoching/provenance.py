@@ -1,4 +1,4 @@
-"""How epochs came about. It travels in their ``info["description"]``, and so in FIF files."""
+"""The record of how epochs were made. It is stored in their ``info["description"]``."""
 
 import json
 from dataclasses import asdict, dataclass, field

@@ -29,7 +29,11 @@ def _comma_list(value: object) -> object:
 
 
 class Recipe(Settings):
-    """Epochs and analyses in a protocol's syntax. What it leaves out, the recording supplies."""
+    """Epochs and analyses in a protocol's syntax. The recorded protocol fills in the rest.
+
+    Read one from YAML with `Recipe.load`. Its attributes are the keys in
+    docs/epochs-reference.md. Times are in seconds, frequencies in Hz and amplitudes in µV.
+    """
 
     version: int = Field(default=PROTOCOL_VERSION, ge=1, le=PROTOCOL_VERSION)
     """The version of the protocol language."""

@@ -40,7 +40,7 @@ def save_epochs(epochs: mne.BaseEpochs, path: Path) -> None:
 
 
 def strip_machine_id(path: Path) -> None:
-    """MNE signs the first blocks of a FIF file with the computer's network address."""
+    """Remove the computer's network address, which MNE writes into a FIF file's first blocks."""
     with path.open("r+b") as file:
         head = file.read(_FIF_HEAD)
         if path.suffix == ".fif":

@@ -62,7 +62,7 @@ def write_bids(
             overwrite=True,
             verbose="error",
         )
-    about = "Simulated data. " * simulated + (own.protocol.about if own else "")
+    about = ("Simulated data. " if simulated else "") + (own.protocol.about if own else "")
     sidecar = {"TaskDescription": about.strip() or "n/a", "Manufacturer": "n/a"}
     update_sidecar_json(path.copy().update(extension=".json"), sidecar, verbose="error")
     if len(events):

@@ -9,6 +9,7 @@ from pathlib import Path
 import mne
 import pandas as pd
 
+from ...common.files import write_text
 from ...common.text import spreadsheet_cell
 from ...paradigms.markers import Marker
 from ..io.recording import Recording
@@ -27,7 +28,7 @@ _LEFT_OUT = {"n", "step", "for", "onset", "duration", "sample", "value", "trial_
 
 
 Markers = set[tuple[int | None, int | None]]
-"""Each by its number and step."""
+"""Markers, each identified by its number and step."""
 
 
 class Codes:
@@ -45,7 +46,7 @@ class Codes:
                         self._known.setdefault(row.get("trial_type") or "", int(value))
 
     def of(self, types: Iterable[str]) -> dict[str, int]:
-        """The codes of these. New ones are numbered on."""
+        """The code of each trial type. A new type gets the next free number."""
         codes, last = {}, max(self._known.values(), default=0)
         for name in sorted(set(types)):
             codes[name] = self._known.setdefault(spreadsheet_cell(name), last + 1)
@@ -91,4 +92,4 @@ def write_events(events: pd.DataFrame, path: Path) -> None:
     described = json.loads(sidecar.read_text(encoding="utf-8-sig"))
     for column in events.columns.difference(list(described)):
         described[column] = {"Description": _COLUMNS.get(column, f"The marker's '{column}'.")}
-    sidecar.write_text(json.dumps(described, indent=2) + "\n", encoding="utf-8")
+    write_text(sidecar, json.dumps(described, indent=2) + "\n")

@@ -1,4 +1,4 @@
-"""Whose a recording is in a BIDS data set, and under which session, task and run."""
+"""Chooses the BIDS subject, session, task and run of each exported recording."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ...common.files import atomic_write
+from ...common.files import atomic_write, require_free
 from ...common.problems import suggest
 from ..epoching.build import make_epochs
 from ..epoching.recipe import Recipe, overridden
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
-from ..io.discovery import recordings_in, without_copies
+from ..io.discovery import without_copies, xdf_files_in
 from ..io.opening import Paths, distinct_paths, open_recording
 from ..io.recording import Recording, keep_channels
 from . import continuous
@@ -75,7 +75,7 @@ def export(
         codes = Codes(out)
         for recording, place, old in zip(recordings, where, superseded(recordings), strict=True):
             write_bids(recording, continuous.exportable(recording, events), place, out, codes, old)
-            _tell(recording)
+            _log_messages(recording)
         return targets
     targets = _targets([r.path for r in recordings], out, SUFFIXES[format])
     _require_free(targets, inputs, overwrite)
@@ -83,11 +83,11 @@ def export(
         raw = continuous.exportable(recording, events)
         with atomic_write(target) as draft:
             continuous.write_raw(raw, draft, recording.notes)
-        _tell(recording)
+        _log_messages(recording)
     return targets
 
 
-def _tell(recording: Recording) -> None:
+def _log_messages(recording: Recording) -> None:
     if recording.simulated:
         recording.notes.append("It is simulated data.")
     for note in recording.messages:
@@ -97,7 +97,7 @@ def _tell(recording: Recording) -> None:
 def _files(path: Path) -> list[Path]:
     if not path.is_dir() or path.suffix in _FOLDER_FORMATS:
         return [path]
-    if not (found := recordings_in(path)):
+    if not (found := xdf_files_in(path)):
         raise AnalysisError(f"There is no XDF file in {path}. Check the path, or name the files.")
     return found
 
@@ -134,10 +134,7 @@ def _require_free(targets: Sequence[Path], inputs: Sequence[Path], overwrite: bo
         for path in (target, *map(target.with_suffix, _COMPANIONS.get(target.suffix, ()))):
             if path.exists() and any(path.samefile(source) for source in inputs):
                 raise AnalysisError(f"{path} is the recording itself. Choose another --out.")
-            if path.exists() and not overwrite:
-                raise AnalysisError(
-                    f"{path} already exists. Choose another name, or add --overwrite."
-                )
+            require_free(path, overwrite=overwrite, error=AnalysisError)
 
 
 def _epochs(inputs: Sequence[Path], options: dict[str, Any]) -> Any:

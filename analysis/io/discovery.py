@@ -2,31 +2,193 @@
 
 import logging
 import os
-from collections.abc import Iterable
-from pathlib import Path
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
+from typing import TYPE_CHECKING
 
-import numpy as np
+from .naming import Name, in_order, name_of, stem
 
-from .recording import Recording
+if TYPE_CHECKING:  # a study that has nothing to compute must not load NumPy or MNE
+    from .recording import Recording
 
 log = logging.getLogger("unspoken")
-REPAIRED = "-repaired"
 _PIECE_VALUES = 1 << 20
+ENDINGS = (
+    ".xdf", ".xdfz", ".xdf.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt", ".fif", ".fif.gz",
+)  # fmt: skip
+MAX_FILES = 10_000
+_SPLIT_OFF = re.compile(r"[-_](raw|eeg|epo)-\d+\.fif$", re.I)
+_NOT_RECORDINGS = re.compile(r"[-_](ave|ica|cov|fwd|inv|trans|proj|eve|annot)\.fif(\.gz)?$", re.I)
+
+LeftOut = dict[str, str]
+"""The reason for each file, by its path within the folder."""
 
 
-def recordings_in(folder: Path) -> list[Path]:
-    """The XDF files below a folder, but not hidden ones or the repaired copy of another."""
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        files = [Path(parent, n) for n in names if n.lower().endswith(".xdf") and n[0] != "."]
-        copies = {f"{file.stem}{REPAIRED}" for file in files}
-        found += [file for file in files if file.stem not in copies]
-    return sorted(found)
+@dataclass(frozen=True)
+class FoundRecording:
+    """A file that could be opened, and what it says about itself."""
+
+    name: str
+    """Its path within the study's folder."""
+    size: int
+    sha256: str
+    origin: str
+    """Equal for copies of one recording, even if one is cut short or repaired."""
+    simulated: bool = False
+    protocol: str = ""
+    subject: str = ""
+    session: str = ""
+    session_id: str = ""
+    part: int = 1
+    span: Sequence[float] = ()
+    """The stamps of the first and last marker of one of Unspoken's sessions."""
+    online: bool = False
+    analyses: Sequence[str] = ()
+    """The names of those that its protocol declares."""
+    cut_from: Sequence[str] | None = None
+    """For epochs, the names of their recordings as far as they are known."""
+
+    @property
+    def path(self) -> PurePath:
+        """The name, as a path."""
+        return PurePath(self.name)
+
+    @property
+    def who(self) -> Name:
+        """Its participant and session. Epochs whose own name has none take their recording's."""
+        own = name_of(self.path, self.protocol, self.subject, self.session)
+        sources = [name_of(PurePath(name), self.protocol) for name in self.cut_from or ()]
+        if sources and sources[0].certain and not own.certain:
+            own = replace(own, participant=sources[0].participant, certain=True)
+        if len({source.session for source in sources}) == 1 and not own.session:
+            own = replace(own, session=sources[0].session)
+        return own
 
 
-def without_copies(recordings: Iterable[Recording]) -> list[Recording]:
-    """Leave out, and say so, each that has the same markers and samples as an earlier one."""
+def walk(folder: Path, left_out: LeftOut, broken: LeftOut) -> Iterator[Path]:
+    """The files with a recording's ending. Hidden folders, such as the cache, are not entered."""
+    seen: set[Path] = set()
+
+    def unreadable(error: OSError) -> None:
+        name = Path(error.filename).relative_to(folder).as_posix()
+        broken[name] = f"This folder cannot be read: {error.strerror}."
+
+    for top, folders, files in os.walk(folder, onerror=unreadable, followlinks=True):
+        here = Path(top)
+        if here.resolve() in seen:  # a link to a folder that was walked already
+            folders.clear()
+            continue
+        seen.add(here.resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        if "dataset_description.json" in files and any(f.startswith("sub-") for f in folders):
+            for name in {"derivatives", "sourcedata"}.intersection(folders):
+                folders.remove(name)
+                within = (here / name).relative_to(folder).as_posix()
+                left_out[within] = "In a BIDS data set, this folder holds the same data again."
+        for name in sorted(files):
+            other = name.startswith(".") or _SPLIT_OFF.search(name) or _NOT_RECORDINGS.search(name)
+            if name.lower().endswith(ENDINGS) and not other:
+                yield here / name
+
+
+def pieces(path: Path) -> list[Path]:
+    """The file, and those beside it that hold the rest of the recording."""
+    others: list[Path] = []
+    if path.suffix.lower() == ".vhdr":
+        with path.open("rb") as file:
+            head = file.read(1 << 16).decode(errors="replace")
+        names = re.findall(r"^(?:Data|Marker)File=([^\r\n]+)", head, re.M)
+        others = [path.parent / name.strip() for name in names]
+        others += [path.with_suffix(suffix) for suffix in (".eeg", ".vmrk")]
+    elif path.suffix.lower() == ".set":
+        others = [path.with_suffix(".fdt")]
+    elif re.search(r"[-_](raw|eeg|epo)\.fif$", path.name, re.I):
+        while (following := path.with_stem(f"{path.stem}-{len(others) + 1}")).is_file():
+            others.append(following)
+    return [path, *(other for other in dict.fromkeys(others) if other.is_file())]
+
+
+def distinct(files: Sequence[FoundRecording], left_out: LeftOut) -> list[FoundRecording]:
+    """The files that count. Among copies, an original XDF file wins, then the largest."""
+    kept: list[FoundRecording] = []
+    for file in sorted(files, key=_preference):
+        reasons = (_why_duplicate(file, other, files) for other in kept)
+        if reason := _why_unusable(file) or next(filter(None, reasons), ""):
+            left_out[file.name] = reason
+        else:
+            kept.append(file)
+    return sorted(kept, key=lambda file: in_order(file.name))
+
+
+def _preference(file: FoundRecording) -> tuple[object, ...]:
+    name = file.path.name.lower()
+    form = (file.cut_from is not None, not name.endswith(".xdf"), "-repaired" in name)
+    return *form, -file.size, not file.who.certain, len(file.name), file.name
+
+
+def _why_unusable(file: FoundRecording) -> str:
+    if file.online:
+        return "It is a session of online control, in which the participant saw feedback."
+    sources = [name_of(PurePath(name)) for name in file.cut_from or ()]
+    if len({source.participant for source in sources if source.certain}) > 1:
+        return "It holds the epochs of several participants. Give each a file of their own."
+    return ""
+
+
+def _why_duplicate(
+    file: FoundRecording, other: FoundRecording, files: Sequence[FoundRecording]
+) -> str:
+    """Why ``file`` holds nothing that ``other`` does not, if that is so."""
+    if file.sha256 == other.sha256:
+        hint = " Give each simulated participant a --seed of their own." if file.simulated else ""
+        return f"It is an identical copy of {other.name}.{hint}"
+    same_folder = file.path.parent == other.path.parent
+    if file.origin == other.origin or _overlap(file, other):
+        return f"It holds the same recording as {other.name}."
+    if _plain_stem(file.path) == _plain_stem(other.path) and (
+        same_folder or (_same_session(file, other) and file.path.suffix != other.path.suffix)
+    ):
+        return f"By its name, it holds the same recording as {other.name}."
+    theirs = {stem(PurePath(name)) for name in other.cut_from or [other.name]}
+    if shared := theirs & {stem(PurePath(name)) for name in file.cut_from or ()}:
+        # A name such as rec.xdf may stand for another recording in every folder.
+        folders = {f.path.parent for f in files if f.cut_from is None and stem(f.path) in shared}
+        ours, named = file.who, other.who
+        two_people = ours.certain and named.certain and ours.participant != named.participant
+        only_one = other.cut_from is None and (same_folder or len(folders) == 1)
+        if not two_people and (only_one or _same_session(file, other)):
+            return f"Its epochs are from the same recording as {other.name}."
+    return ""
+
+
+def _plain_stem(path: PurePath) -> str:
+    return re.sub(r"(?<=run-)0+", "", stem(path))
+
+
+def _same_session(file: FoundRecording, other: FoundRecording) -> bool:
+    first, second = file.who, other.who
+    sessions = {first.session, second.session} - {""}
+    return first.participant == second.participant and len(sessions) < 2
+
+
+def _overlap(file: FoundRecording, other: FoundRecording) -> bool:
+    """Whether two recorders recorded the same stretch of one session."""
+    if not (file.span and other.span):
+        return False
+    same_part = (file.session_id, file.part) == (other.session_id, other.part)
+    return same_part and file.span[0] <= other.span[1] and other.span[0] <= file.span[1]
+
+
+def xdf_files_in(folder: Path) -> list[Path]:
+    """The XDF files below a folder, but not the repaired copy of another."""
+    found = {path for path in walk(folder, {}, {}) if path.suffix.lower() == ".xdf"}
+    return sorted(found - {path.with_stem(f"{path.stem}-repaired") for path in found})
+
+
+def without_copies(recordings: Iterable["Recording"]) -> list["Recording"]:
+    """Leave out, with a note, each open recording that has the markers and samples of another."""
     kept: list[Recording] = []
     for recording in recordings:
         if twin := next((other for other in kept if _same(other, recording)), None):
@@ -38,7 +200,9 @@ def without_copies(recordings: Iterable[Recording]) -> list[Recording]:
     return kept
 
 
-def _same(one: Recording, other: Recording) -> bool:
+def _same(one: "Recording", other: "Recording") -> bool:
+    import numpy as np
+
     first, second = one.signals[0], other.signals[0]
     if first.timeline.span != second.timeline.span or first.channels != second.channels:
         return False

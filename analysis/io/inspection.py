@@ -50,7 +50,7 @@ class Inspection:
 
 
 def inspect(path: Path) -> Inspection:
-    """Look over an XDF file, or any recording that MNE reads."""
+    """Describe an XDF file, or any recording that MNE reads."""
     inspection = _inspect_xdf(XdfSource(path)) if is_xdf(path) else _inspect_other(path)
     origin = min((s.begins for s in inspection.streams if s.begins is not None), default=0)
     for stream in inspection.streams:

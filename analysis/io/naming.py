@@ -1,11 +1,11 @@
-"""Whose a recording is, and of which session, as far as its path says."""
+"""Reads the participant and the session from a recording's path."""
 
 import re
 from dataclasses import dataclass
 from pathlib import PurePath
 
-_NOBODY = "simulated"
-"""The subject in every simulated recording, which tells none from another."""
+_SIMULATED = "simulated"
+"""The subject of every simulated recording, so it identifies nobody."""
 _ENDING = re.compile(r"([-_]repaired)*([-_](epo|raw|eeg))*([-_]repaired)*\.\w+(\.gz)?$", re.I)
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
 _PARTICIPANTS = [
@@ -29,7 +29,7 @@ class Name:
     participant: str
     session: str
     certain: bool
-    """False if the participant is merely what the file is called."""
+    """False if the participant's name is only the name of the file."""
 
 
 def stem(path: PurePath) -> str:
@@ -50,7 +50,7 @@ def name_of(path: PurePath, protocol: str = "", subject: str = "", session: str 
 
     BIDS names come before the header, so that renaming a file mends a mistyped subject.
     """
-    parts, subject = [*path.parent.parts, stem(path)], "" if subject == _NOBODY else subject
+    parts, subject = [*path.parent.parts, stem(path)], "" if subject == _SIMULATED else subject
     numbered = [match[1] for part in parts if (match := _SESSION.search(part))]
     session = entity(path, "ses") or session or (numbered[-1] if numbered else "")
     coded = (m[1] for pattern in _PARTICIPANTS for part in parts if (m := pattern.search(part)))
@@ -64,7 +64,7 @@ def name_of(path: PurePath, protocol: str = "", subject: str = "", session: str 
 def renamed(subject: str, participant: str) -> bool:
     """Whether a recording counts for someone other than the subject that its header names."""
     first, second = (re.sub(r"^sub-|[\W_]", "", label) for label in (subject, participant))
-    return subject not in ("", _NOBODY) and first != second
+    return subject not in ("", _SIMULATED) and first != second
 
 
 def _without_other_things(part: str, protocol: str) -> str:

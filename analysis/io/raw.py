@@ -31,8 +31,17 @@ def read_raw(
 ) -> mne.io.RawArray:
     """Load a recording in volts, with its markers as annotations.
 
-    Lost stretches keep their length, are bridged by a line and are annotated ``BAD_gap``. The
-    options are those of :func:`make_epochs`. What was assumed is logged to ``unspoken``.
+    Parameters
+    ----------
+    path : str or Path
+    stream, markers, unit, channels
+        As in `make_epochs`.
+
+    Returns
+    -------
+    mne.io.RawArray
+        Data of shape (n_channels, n_times), in volts. A gap keeps its length, is bridged by a
+        line and is annotated ``BAD_gap``. Assumptions are logged to the logger ``unspoken``.
     """
     streams = (stream,) if isinstance(stream, str) else tuple(stream)
     recording = open_recording(Path(path), Selection(streams, markers, unit))

@@ -160,7 +160,7 @@ def _lasting_rises(lag: Times, reach: int, threshold: float) -> NDArray[np.intp]
 
     floor = minimum_filter1d(lag, reach, mode="nearest", origin=-(reach // 2))
     rises = np.flatnonzero(np.diff(floor) > threshold) + 1
-    # One early stamp also lifts the floor when it leaves; the lag before it gives that away.
+    # One early stamp also lifts the floor when it leaves; the lag before it shows that.
     return np.array(
         [i for i in rises if floor[i] - np.median(lag[max(0, i - 5) : i]) > threshold / 2], np.intp
     )

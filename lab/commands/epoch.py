@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def _lasting() -> Iterator[None]:
-    """Libraries make no garbage. Searching them for it takes a sixth of this command's time."""
+def _without_gc() -> Iterator[None]:
+    """Disable garbage collection during imports. It would take a sixth of this command's time."""
     gc.disable()
     try:
         yield
@@ -43,7 +43,7 @@ def _lasting() -> Iterator[None]:
 
 
 def run(args: argparse.Namespace) -> None:
-    with nullcontext() if "mne" in sys.modules else _lasting():
+    with nullcontext() if "mne" in sys.modules else _without_gc():
         from ...analysis.epoching.build import make_epochs
         from ...analysis.epoching.provenance import Provenance
         from ...analysis.epoching.storage import is_epochs_file, save_epochs
@@ -60,4 +60,5 @@ def run(args: argparse.Namespace) -> None:
         (label, count, kept.get(label, 0)) for label, count in sorted(provenance.planned.items())
     ]
     print(table([("label", "planned", "kept"), *rows]))
-    print(f"Wrote {len(epochs)} {'simulated ' * provenance.simulated}epochs: {args.out}")
+    kind = "simulated epochs" if provenance.simulated else "epochs"
+    print(f"Wrote {len(epochs)} {kind}: {args.out}")

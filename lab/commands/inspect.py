@@ -71,12 +71,13 @@ def _command(files: list[Path], options: list[str] | None) -> str | None:
 
 
 def _show(path: Path, found: "Inspection", command: str | None) -> None:
-    about = ["simulated data"] * found.simulated + [f"protocol {p}" for p in found.protocols]
+    about = ["simulated data"] if found.simulated else []
+    about += [f"protocol {name}" for name in found.protocols]
     print(printable(", ".join([path.name, *about])), end="\n\n")
     print(table([_HEADINGS, *map(_row, found.streams)]))
     for stream in found.streams:
         if stream.labels:
-            more = " ..." * (len(stream.labels) > _LABELS_SHOWN)
+            more = " ..." if len(stream.labels) > _LABELS_SHOWN else ""
             _section(
                 f"Channels of '{stream.name}'", [" ".join(stream.labels[:_LABELS_SHOWN]) + more]
             )

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     if out.exists() and out.samefile(args.file):
         raise LabError("The original is never changed. Give --out another name.")
     require_free(out, overwrite=args.overwrite)
-    write_whole_copy(file, out, overwrite=args.overwrite)
+    write_whole_copy(file, out)
     for line in [*file.problems, *map(_kept_and_lost, file.streams), f"Saved: {out}"]:
         print(printable(line))
 
@@ -59,6 +59,7 @@ def _kept_and_lost(stream: "XdfStream") -> str:
     if header.rate and not header.is_text and seconds > 0:
         gaps = [gap for gap in Timeline.from_stamps(stamps, header.rate).gaps if gap[1] > 0]
         lost += [f"{length:.3f} s at {at - stamps[0]:.1f} s" for at, length in gaps[:_MAX_LISTED]]
-        lost += [f"{len(gaps) - _MAX_LISTED} more gaps"] * (len(gaps) > _MAX_LISTED)
+        if len(gaps) > _MAX_LISTED:
+            lost.append(f"{len(gaps) - _MAX_LISTED} more gaps")
     kept = f"'{header.name}': {len(stream):,} samples kept, over {seconds:.1f} s."
     return f"{kept} Lost: {'; '.join(lost)}." if lost else f"{kept} No loss shows."

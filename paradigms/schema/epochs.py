@@ -11,6 +11,10 @@ from .quantities import Band, Duration, Hertz, Interval, Seconds, parse_quantity
 MAX_EPOCH_SECONDS = 3600
 FRAME_SLACK = 0.05
 """Seconds by which a phase may be shorter than planned, because it ends on a frame."""
+METADATA_COLUMNS = frozenset(
+    "run block trial epoch file onset marker repetition late attempt paused flag note".split()
+)
+"""The columns that epochs have besides ``label``, ``condition`` and the item's own fields."""
 _VOLTAGE_UNITS = {"": 1, "uv": 1, "µv": 1, "μv": 1, "mv": 1e3, "v": 1e6}
 
 

@@ -22,7 +22,7 @@ _PIECE = 1 << 18
 
 
 @dataclass(frozen=True)
-class _Era:
+class _OffsetRun:
     """The offsets between two resets of the source's clock."""
 
     times: Times
@@ -53,24 +53,24 @@ def synchronized_stamps(stream: XdfStream) -> tuple[Times, list[str]]:
             f"'{name}' is stamped near {stamps[0]:.4g} s, but its clock offsets were measured "
             f"near {times[0]:.4g} s. It has a clock of its own, so they are not applied."
         ]
-    eras = _eras(stream.offsets)
-    if len(eras) > _MAX_RESETS:
+    runs = _offset_runs(stream.offsets)
+    if len(runs) > _MAX_RESETS:
         return stamps + np.median(stream.offsets[:, 1]), [
-            f"The clock offsets of '{name}' jump {len(eras) - 1} times. Their median is used, "
+            f"The clock offsets of '{name}' jump {len(runs) - 1} times. Their median is used, "
             "so its timing is uncertain."
         ]
     result = np.empty_like(stamps)
-    for era, start, stop in _assign(stamps, eras):
-        knots, corrections = era.corrections()
+    for run, start, stop in _assign(stamps, runs):
+        knots, corrections = run.corrections()
         for low in range(start, stop, _PIECE):
             piece = slice(low, min(low + _PIECE, stop))
             result[piece] = stamps[piece] + np.interp(stamps[piece], knots, corrections)
-    resets = len(eras) - 1
+    resets = len(runs) - 1
     note = f"The clock of '{name}' was reset {resets} time(s); each part has its own offsets."
     return result, [note] if resets else []
 
 
-def _eras(offsets: Times) -> list[_Era]:
+def _offset_runs(offsets: Times) -> list[_OffsetRun]:
     parts = np.split(offsets, _jumps(offsets))
     # A lone odd offset is a bad measurement, unless it is all that there is.
     if steady := [part for part in parts if len(part) > 1]:
@@ -79,7 +79,7 @@ def _eras(offsets: Times) -> list[_Era]:
         offsets = np.concatenate([*first, *steady, *last])
         parts = np.split(offsets, _jumps(offsets))
     parts = [part[np.argsort(part[:, 0], kind="stable")] for part in parts]
-    return [_Era(part[:, 0], part[:, 1]) for part in parts]
+    return [_OffsetRun(part[:, 0], part[:, 1]) for part in parts]
 
 
 def _is_reset(before: Times, after: Times) -> bool:
@@ -95,28 +95,28 @@ def _jumps(offsets: Times) -> NDArray[np.intp]:
     return np.flatnonzero(np.abs(np.diff(offsets[:, 1])) > allowed) + 1
 
 
-def _assign(stamps: Times, eras: list[_Era]) -> list[tuple[_Era, int, int]]:
-    """Give each run of stamps the era that puts it where the recorder could have received it.
+def _assign(stamps: Times, runs: list[_OffsetRun]) -> list[tuple[_OffsetRun, int, int]]:
+    """Give each stretch of stamps the offsets that put it where the recorder could have got it.
 
-    Eras come in order, and corrected time must not go backwards; the cheapest such path wins.
+    Runs come in order, and corrected time must not go backwards; the cheapest such path wins.
     """
-    if len(eras) == 1:
-        return [(eras[0], 0, len(stamps))]
-    level = np.array([np.median(era.offsets) for era in eras])
-    first = np.array([era.times[0] + era.offsets[0] for era in eras])
-    last = np.array([era.times[-1] + era.offsets[-1] for era in eras])
+    if len(runs) == 1:
+        return [(runs[0], 0, len(stamps))]
+    level = np.array([np.median(run.offsets) for run in runs])
+    first = np.array([run.times[0] + run.offsets[0] for run in runs])
+    last = np.array([run.times[-1] + run.offsets[-1] for run in runs])
     earliest, latest = np.r_[first[0] - _REACH, last[:-1]], np.r_[first[1:], last[-1] + _REACH]
     steps = np.diff(stamps)
     cuts = np.flatnonzero((steps < -RESET / 2) | (steps > np.abs(np.diff(level)).min() / 2)) + 1
     pieces = list(pairwise([0, *cuts, len(stamps)]))
-    backwards_in_eras = np.tril(np.full((len(eras), len(eras)), np.inf), -1)
-    cost, came_from = np.zeros(len(eras)), []
+    backwards = np.tril(np.full((len(runs), len(runs)), np.inf), -1)
+    cost, came_from = np.zeros(len(runs)), []
     for start, stop in pieces:
         if start:
             step = steps[start - 1] + level[np.newaxis, :] - level[:, np.newaxis]
             # Among paths that fit, prefer the one without long silences.
             awkward = np.maximum(0, -step) + 1e-6 * np.minimum(step, 1e3) ** 2
-            paths = cost[:, np.newaxis] + awkward + backwards_in_eras
+            paths = cost[:, np.newaxis] + awkward + backwards
             came_from.append(paths.argmin(axis=0))
             cost = paths.min(axis=0)
         cost = cost + np.maximum(0, earliest - stamps[start] - level)
@@ -125,6 +125,6 @@ def _assign(stamps: Times, eras: list[_Era]) -> list[tuple[_Era, int, int]]:
     for choices in reversed(came_from):
         chosen.append(int(choices[chosen[-1]]))
     spans: dict[int, tuple[int, int]] = {}
-    for era, (start, stop) in zip(reversed(chosen), pieces, strict=True):
-        spans[era] = (spans.get(era, (start, stop))[0], stop)
-    return [(eras[era], start, stop) for era, (start, stop) in spans.items()]
+    for run, (start, stop) in zip(reversed(chosen), pieces, strict=True):
+        spans[run] = (spans.get(run, (start, stop))[0], stop)
+    return [(runs[run], start, stop) for run, (start, stop) in spans.items()]

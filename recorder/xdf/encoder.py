@@ -1,4 +1,4 @@
-"""Puts a stream's samples into the file's encoding, in memory that is used again and again."""
+"""Encodes a stream's samples for the file, in buffers that are reused."""
 
 from collections import deque
 
@@ -11,7 +11,7 @@ Bytes = NDArray[np.uint8]
 
 
 class Encoder:
-    """Fresh memory for each chunk shows in the CPU time of a high-rate recording."""
+    """Reuses its buffers, because allocation costs CPU time at high rates."""
 
     def __init__(self) -> None:
         self._spare = deque[Bytes](maxlen=4)

@@ -21,7 +21,7 @@ _LARGE = 1 << 16
 
 
 @dataclass
-class _Tally:
+class _StreamFooter:
     header: StreamHeader
     count: int = 0
     first: float = 0.0
@@ -48,7 +48,7 @@ class XdfWriter:
             ) from None
         self.size = 0
         self._listed = False
-        self._streams: list[_Tally] = []
+        self._streams: list[_StreamFooter] = []
         when = when or datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
         header = xml_text(element("info", {"version": "1.0", "datetime": when}))
         try:
@@ -62,7 +62,7 @@ class XdfWriter:
         """Write a stream's header and return the stream's id."""
         header, number = StreamHeader.from_xml(xml), len(self._streams) + 1
         self._append(frame(Tag.STREAM_HEADER, STREAM_ID.pack(number), xml.encode()))
-        self._streams.append(_Tally(header))
+        self._streams.append(_StreamFooter(header))
         return number
 
     def write_samples(
@@ -90,11 +90,11 @@ class XdfWriter:
         head = encode_length(len(head) + len(content)) + head
         # Joining them would copy every sample once more, which shows at high rates.
         self._append(*[head, content] if len(content) > _LARGE else [head + content])
-        tally = self._streams[stream - 1]
-        if not tally.count:
-            tally.first = float(stamps[0])
-        tally.count += len(stamps)
-        tally.last = float(stamps[-1])
+        footer = self._streams[stream - 1]
+        if not footer.count:
+            footer.first = float(stamps[0])
+        footer.count += len(stamps)
+        footer.last = float(stamps[-1])
 
     def write_offset(self, stream: int, time: float, offset: float) -> None:
         """Note that at ``time`` on the source's clock, the recorder's was ``offset`` ahead."""
@@ -132,12 +132,12 @@ class XdfWriter:
         self.close(footers=kind is None)
 
     def _footer(self, stream: int) -> bytes:
-        tally = self._streams[stream - 1]
-        offsets = [{"time": time, "value": value} for time, value in tally.offsets]
+        footer = self._streams[stream - 1]
+        offsets = [{"time": time, "value": value} for time, value in footer.offsets]
         info = {
-            "first_timestamp": tally.first,
-            "last_timestamp": tally.last,
-            "sample_count": tally.count,
+            "first_timestamp": footer.first,
+            "last_timestamp": footer.last,
+            "sample_count": footer.count,
             "clock_offsets": {"offset": offsets},
         }
         xml = xml_text(element("info", info))
@@ -157,7 +157,7 @@ class XdfWriter:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A new file survives a power cut only if its folder's entry does. Windows sees to that."""
+    """A new file survives a power cut only if its folder's entry does. Windows does this itself."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

@@ -1,11 +1,14 @@
 import json
 
 import mne
+import numpy as np
 
 from unspoken.analysis import make_epochs, read_raw
 from unspoken.analysis.epoching.provenance import Provenance
+from unspoken.analysis.epoching.storage import save_epochs
 from unspoken.paradigms import load_protocol, make_plan
 from unspoken.paradigms.markers import HEADER_ELEMENT
+from unspoken.paradigms.schema.epochs import METADATA_COLUMNS
 
 from support.cli import unspoken
 from support.paths import FORMATS
@@ -79,3 +82,19 @@ def test_inspect_gives_the_verdict_on_our_own_recordings(demo_recording):
     verdict = json.loads(unspoken("inspect", demo_recording, "--json").out)["verdict"]
     assert "40 of 40" in verdict
     assert verdict in unspoken("inspect", demo_recording).out
+
+
+def test_fif_files_do_not_hold_the_network_address(demo_recording, tmp_path, monkeypatch):
+    address = np.array([0x12345678, 0x2345_0000], np.int32)
+    monkeypatch.setattr("mne._fiff.write.get_machid", lambda: address)
+    epochs, signature = make_epochs(demo_recording), address.astype(">i4").tobytes()
+    epochs.save(tmp_path / "mne-epo.fif")
+    save_epochs(epochs, tmp_path / "ours-epo.fif")
+    assert signature in (tmp_path / "mne-epo.fif").read_bytes()
+    assert signature not in (tmp_path / "ours-epo.fif").read_bytes()
+
+
+def test_every_metadata_column_is_reserved_or_the_items_own(demo_recording):
+    epochs = make_epochs(demo_recording)
+    own = {"label", "condition", *Provenance.of(epochs).protocol.items[0]}
+    assert set(epochs.metadata) - own <= METADATA_COLUMNS

@@ -1,4 +1,4 @@
-"""Rows T1 to T7 and R4: a pulse at every marker lands within one sample of time zero."""
+"""With any clock fault, a pulse at every marker lands within one sample of time zero."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from support.xdf import markers, signal, write_xdf
 
 
 @pytest.mark.parametrize("length", [0.004, 0.1, 1.5])
-def test_t1_a_dropout_moves_no_event(tmp_path, length):
+def test_a_dropout_moves_no_event(tmp_path, length):
     at = write_pulses(tmp_path).times[20] + 0.102
     pulses = write_pulses(tmp_path, dropouts=((at, length),))
     assert "BAD_gap" in pulses.check().drop_log[20][0]
@@ -26,7 +26,7 @@ def test_t1_a_dropout_moves_no_event(tmp_path, length):
     np.testing.assert_allclose(onsets, pulses.times, atol=0.0041)
 
 
-def test_t2_jitter_is_smoothed_and_is_no_gap(tmp_path):
+def test_jitter_is_smoothed_and_is_no_gap(tmp_path):
     faults = Faults(rate=125, packet=5, jitter=0.015)
     assert (np.diff(pulse_streams(faults)[0].stamps) < 0).any()
     pulses = write_pulses(tmp_path, faults)
@@ -56,19 +56,19 @@ def test_a_hold_up_that_catches_up_is_no_gap(tmp_path):
     assert len(epochs) == len(times)
 
 
-def test_t3_a_slow_amplifier_keeps_its_nominal_rate(tmp_path):
+def test_a_slow_amplifier_keeps_its_nominal_rate(tmp_path):
     pulses = write_pulses(tmp_path, rate=500, rate_error=499.83 / 500 - 1, seconds=1800)
     assert pulses.check().info["sfreq"] == 500
     assert inspect(pulses.path).streams[0].measured_rate == pytest.approx(499.83, abs=1e-3)
 
 
-def test_t4_drift_is_not_extrapolated_to_unix_time(tmp_path):
+def test_drift_is_not_extrapolated_to_unix_time(tmp_path):
     pulses = write_pulses(tmp_path, unix=True, offset=3, drift=5e-5)
     pulses.check()
     assert "clock of its own" in inspect(pulses.path).problems[0]
 
 
-def test_t5_streams_that_do_not_overlap_are_refused(tmp_path):
+def test_streams_that_do_not_overlap_are_refused(tmp_path):
     eeg, _, _ = pulse_streams(Faults(unix=True))
     path = write_xdf(tmp_path / "a.xdf", eeg, pulse_streams(Faults())[1])
     with pytest.raises(AnalysisError, match="do not overlap in time"):
@@ -77,7 +77,7 @@ def test_t5_streams_that_do_not_overlap_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("reset", [(31, -990), (31, 4000), (33.3, -2), (3, -990), (53, 50)])
-def test_t6_each_part_of_a_reset_clock_has_its_own_offsets(tmp_path, reset):
+def test_each_part_of_a_reset_clock_has_its_own_offsets(tmp_path, reset):
     write_pulses(tmp_path, reset=reset, offset=12, drift=3e-5).check()
 
 
@@ -91,7 +91,7 @@ def test_time_that_repeats_itself_gives_no_wrong_epoch(tmp_path):
     assert "step back" in inspect(path).problems[0]
 
 
-def test_t7_marker_times_are_never_smoothed(tmp_path):
+def test_marker_times_are_never_smoothed(tmp_path):
     write_pulses(tmp_path, marker_rate=100).check()
 
 
@@ -125,7 +125,7 @@ def test_any_mixture_of_faults(tmp_path_factory, faults):
 
 @settings(max_examples=30)
 @given(faults=mixed_faults(), share=st.floats(0.4, 1))
-def test_r4_any_mixture_in_a_file_that_is_cut(tmp_path_factory, faults, share):
+def test_any_mixture_in_a_file_that_is_cut(tmp_path_factory, faults, share):
     # A reset that no offset was measured after cannot be told from a gap.
     pulses = write_pulses(tmp_path_factory.getbasetemp(), replace(faults, reset=None))
     whole = pulses.path.read_bytes()

@@ -1,4 +1,4 @@
-"""Rows T8 to T12, and how users name streams, markers and epochs in other labs' files."""
+"""Units, labels and markers in other labs' files, and how users name them."""
 
 import json
 from dataclasses import replace
@@ -38,18 +38,18 @@ def notes(epochs):
 
 
 @pytest.mark.parametrize("unit", ["microvolts", "uV", "\u00b5V", "\u03bcV", "mV", "V"])
-def test_t8_units_become_volts(tmp_path, unit):
+def test_units_become_volts(tmp_path, unit):
     assert notes(write_pulses(tmp_path, unit=unit).check()) == ""
 
 
 @pytest.mark.parametrize(("scale", "assumed"), [(1, "uV"), (1e-3, "mV"), (1e-6, "V")])
-def test_t8_a_missing_unit_is_assumed_from_the_amplitude(tmp_path, scale, assumed):
+def test_a_missing_unit_is_assumed_from_the_amplitude(tmp_path, scale, assumed):
     epochs = cut(recording(tmp_path, values=noise() * scale + 5000 * scale, unit=""))
     assert f"declare no unit. {assumed} is assumed" in notes(epochs)
     assert epochs.get_data().std() == pytest.approx(10e-6, rel=0.1)
 
 
-def test_t8_a_wrong_unit_is_noticed_and_can_be_set(tmp_path):
+def test_a_wrong_unit_is_noticed_and_can_be_set(tmp_path):
     path = recording(tmp_path, unit="V")
     assert "not plausible" in notes(cut(path))
     assert cut(path, unit="uV").get_data().std() == pytest.approx(10e-6, rel=0.1)
@@ -57,7 +57,7 @@ def test_t8_a_wrong_unit_is_noticed_and_can_be_set(tmp_path):
         cut(path, unit="ohm")
 
 
-def test_t9_too_few_labels_twins_and_capitals(tmp_path):
+def test_too_few_labels_twins_and_capitals(tmp_path):
     labels = ["FP1", "Cz", "Cz", "EEG c3-REF", "TRIGGER", "EMG1", "VEOG"]
     epochs = cut(recording(tmp_path, values=noise(8), labels=labels))
     assert epochs.ch_names == ["Fp1", "Cz", "Cz-2", "C3", "TRIGGER", "EMG1", "VEOG", "ch8"]
@@ -68,7 +68,7 @@ def test_t9_too_few_labels_twins_and_capitals(tmp_path):
     assert left_front[0] < 0 < left_front[1]
 
 
-def test_t9_unlabelled_motion_counter_and_trigger_are_not_eeg(tmp_path):
+def test_unlabelled_motion_counter_and_trigger_are_not_eeg(tmp_path):
     trigger = np.isin(STAMPS, ONSETS) * 3
     values = np.c_[noise(4), noise(1) / 1000, np.arange(2000), trigger]
     made = Made(StreamHeader("amp", "EEG", 7, 100, "float32"), STAMPS, values)
@@ -93,14 +93,14 @@ def test_a_stream_of_nothing_but_emg_is_filtered_when_asked(tmp_path):
         ("string", [["go,1"], ["go[2]"], ["stop"]], {"go*": "x", "go[2]": "y", "s?op": "z"}, "xyz"),
     ],
 )
-def test_t10_markers_of_any_kind(tmp_path, kind, rows, events, expected):
+def test_markers_of_any_kind(tmp_path, kind, rows, events, expected):
     made = Made(StreamHeader("m", "Markers", len(rows[0]), 0, kind), ONSETS[:3], rows)
     path = write_xdf(tmp_path / "a.xdf", signal(STAMPS, noise(), 100), made)
     assert "".join(cut(path, events=events).metadata["label"]) == expected
     assert len(read_raw(path).annotations) == 3
 
 
-def test_t10_two_markers_on_one_sample_both_become_epochs(tmp_path):
+def test_two_markers_on_one_sample_both_become_epochs(tmp_path):
     events = markers([START + 5, START + 5], "ab")
     epochs = cut(write_xdf(tmp_path / "a.xdf", signal(STAMPS, noise(), 100), events))
     assert list(epochs.metadata["label"]) == ["a", "b"]
@@ -108,7 +108,7 @@ def test_t10_two_markers_on_one_sample_both_become_epochs(tmp_path):
 
 
 @pytest.mark.parametrize("change", [{"rate": 0}, {"type": "signal"}, {"type": "", "rate": 0}])
-def test_t10_eeg_with_no_rate_or_another_type(tmp_path, change):
+def test_eeg_with_no_rate_or_another_type(tmp_path, change):
     eeg, events, _ = pulse_streams(Faults())
     path = write_xdf(tmp_path / "a.xdf", replace(eeg, header=replace(eeg.header, **change)), events)
     epochs = cut(path, events={"go": "go"}, tmin=-0.2)
@@ -116,7 +116,7 @@ def test_t10_eeg_with_no_rate_or_another_type(tmp_path, change):
     assert epochs.info["sfreq"] == 250
 
 
-def test_t11_bad_and_edge_are_ordinary_labels_with_the_same_codes(tmp_path):
+def test_bad_and_edge_are_ordinary_labels_with_the_same_codes(tmp_path):
     words = {word: word for word in ("bad", "edge", "good")}
     first = recording(tmp_path, [*words] * 2)
     second = recording(tmp_path, ["edge", "good"] * 3, "b.xdf")
@@ -137,7 +137,7 @@ def test_a_copy_of_a_recording_doubles_no_trial(tmp_path, caplog):
     assert "copy.xdf is the same recording as" in caplog.text
 
 
-def test_t12_the_samples_count_and_not_the_footer(tmp_path):
+def test_the_samples_count_and_not_the_footer(tmp_path):
     pulses = write_pulses(tmp_path)
     whole = pulses.path.read_bytes()
     pulses.path.write_bytes(whole.replace(b">15000<", b">10000<"))
@@ -146,7 +146,7 @@ def test_t12_the_samples_count_and_not_the_footer(tmp_path):
     assert notes(pulses.check()) == ""
 
 
-def test_t12_nonsense_after_the_magic_is_an_error(tmp_path):
+def test_nonsense_after_the_magic_is_an_error(tmp_path):
     (path := tmp_path / "a.xdf").write_bytes(b"XDF:" + b"nonsense" * 100)
     result = unspoken("inspect", path, "--json", ok=False)
     assert "damaged" in result.err

@@ -85,7 +85,7 @@ def test_omitted_stamps_are_filled_in_as_pyxdf_does(tmp_path, share):
 
 
 @pytest.mark.parametrize("flags", ["80000", "00000", "08808", "88880"])
-def test_r4_a_chunk_with_omitted_stamps_may_be_cut_at_any_byte(tmp_path, flags):
+def test_a_chunk_with_omitted_stamps_may_be_cut_at_any_byte(tmp_path, flags):
     values = np.frombuffer(bytes([8, 0, 0, 8, 8] * 8), "f4").reshape(5, 2)
     rows = [
         (b"\x08" + struct.pack("<d", (n + 1) / 100) if flag == "8" else b"\0") + values[n].tobytes()
@@ -131,17 +131,20 @@ def fuzz(folder, seeds):
     offsets = [(1000 + second, 0.001) for second in range(4)]
     eeg = signal(stamps, np.random.default_rng(0).normal(0, 9, (300, 2)), 100, offsets=offsets)
     path = write_xdf(folder / "fuzz.xdf", eeg, markers(stamps[50:250:50], "abab"), chunk=40)
-    whole, usable = path.read_bytes(), 0
+    whole, outcomes = path.read_bytes(), {"usable": 0, "refused": 0}
     for seed in seeds:
         path.write_bytes(mutated(whole, np.random.default_rng(seed)))
         try:
             inspect(path)
             make_epochs(path, events={"a": "a"}, tmin=0, tmax=0.2, band=(5, 30))
-            usable += 1
+            outcomes["usable"] += 1
         except (RecorderError, AnalysisError):
-            pass
-    return usable
+            outcomes["refused"] += 1
+    return outcomes
 
 
 def test_fuzzed_files_never_crash(tmp_path):
-    assert 200 < fuzz(tmp_path, range(500)) < 500
+    outcomes = fuzz(tmp_path, range(500))
+    # Both kinds of outcome must occur, or the damage was too light or too heavy to test much.
+    assert outcomes["usable"] > 200
+    assert outcomes["refused"] > 0

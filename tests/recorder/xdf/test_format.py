@@ -46,7 +46,7 @@ def test_we_and_pyxdf_read_back_what_was_written(tmp_path_factory, first, second
             np.testing.assert_array_equal(reference["time_series"], made.values)
 
 
-def test_r4_a_file_cut_at_any_byte_gives_every_whole_sample(tmp_path):
+def test_a_file_cut_at_any_byte_gives_every_whole_sample(tmp_path):
     values = np.arange(24, dtype="f4").reshape(12, 2)
     made = signal(np.arange(12) / 10 + 5, values, 10), markers([5.1, 5.2, 5.3], "abc")
     whole = write_xdf(tmp_path / "whole.xdf", *made, chunk=5).read_bytes()

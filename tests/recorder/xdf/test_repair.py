@@ -27,7 +27,7 @@ def repaired(path):
     return said, values
 
 
-def test_r4_a_cut_file_keeps_every_whole_sample(path):
+def test_a_cut_file_keeps_every_whole_sample(path):
     data = path.read_bytes()
     path.write_bytes(data[: data.index(COUNTS[7_300].tobytes()) + 7])
     said, values = repaired(path)
