@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from ...analysis.io.channels import stream_channels
 from ...paradigms.presentation.clocks import Clock
 from ...recorder.lsl.buffer import StreamBuffer
 from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
@@ -12,8 +13,9 @@ from ...recorder.lsl.restart import RestartFinder
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
 from ..simulated.offline import VirtualRecording
+from ..terminal.output import note
 from .decoder import Decision, Decoder
-from .preprocessing import LiveWindows, OnlinePreprocessor, stream_channels
+from .preprocessing import LiveWindows, OnlinePreprocessor
 
 _PROBE, _PROBE_TIMEOUT = 1.0, 10.0
 _GIVE_UP = 1.5
@@ -63,9 +65,11 @@ class DecodingFeed(Feed):
         self.decoder, self._clock = decoder, clock
         self.simulated = self.intent_known = header.simulated
         probe, recipe = self._probe(header), decoder.models[0].about.recipe
-        channels = stream_channels(header, probe[1], unit or (recipe.unit if recipe else None))
+        unit = unit or (recipe.unit if recipe else None)
+        found = stream_channels(header, probes=[probe[1]], unit=unit)
+        note(*(f"'{header.name}': {problem}" for problem in (*found.notes, *found.problems)))
         preprocessors = [
-            OnlinePreprocessor(model.about, header, channels) for model in decoder.models
+            OnlinePreprocessor(model.about, header, found.channels) for model in decoder.models
         ]
         self._windows = LiveWindows(header.rate, preprocessors)
         self._windows.buffer.add(*probe)

@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 from ...analysis.epoching.causal import CausalWindow
 from ...analysis.epoching.cutting import EpochWindow
 from ...analysis.io import resampling
-from ...analysis.io.channels import ChannelInfo, amplitudes, make_unique, name_channels, some_of
+from ...analysis.io.channels import ChannelInfo, some_of
 from ...analysis.io.timeline import Timeline
-from ...analysis.io.units import implausible, scale_to_volts
 from ...analysis.io.xdf_source import RATE_TOLERANCE
 from ...analysis.models.saved import Description
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
 from ...recorder.lsl.buffer import StreamBuffer
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
-from ..terminal.output import note
 
 _STEADY = 8.0
 """Seconds that are kept beyond a window. The sampling clock is estimated from their stamps."""
@@ -39,15 +37,6 @@ def causal_recipe(about: Description) -> tuple[EpochRule, Preprocessing]:
             "future, which a live decoder cannot do. Train it again with --causal."
         )
     return next(iter(about.recipe.epochs.values())), steps
-
-
-def stream_channels(header: StreamHeader, probe: NDArray, unit: str | None) -> list[ChannelInfo]:
-    """Names and factors to volts, worked out as they are for a recording of this stream."""
-    channels, _ = name_channels(header.channels, header.type, [probe])
-    sizes = amplitudes([probe])
-    channels, notes = scale_to_volts(make_unique(channels, set())[0], sizes, unit)
-    note(*(f"'{header.name}': {text}" for text in notes + implausible(channels, sizes)))
-    return channels
 
 
 class OnlinePreprocessor:
