@@ -19,7 +19,6 @@ from ...paradigms.sound import open_speaker
 from ...recorder import lsl
 from ...recorder.errors import RecorderError
 from ...recorder.lsl.discovery import StreamResolver
-from ...recorder.lsl.flow import is_signal
 from ...recorder.lsl.inlet import Inlet
 from ...recorder.recording.health import STALL
 from ...recorder.xdf import StreamHeader
@@ -50,7 +49,7 @@ def check_lsl() -> Iterator[Check]:
         text = f"Version {major}.{minor} {where}, and a test stream did not get through."
         fix = "Let Python through the firewall (TCP and UDP 16571-16604), and switch off any VPN."
         yield Check(name="liblsl", level="failure", text=text, fix=fix)
-    if signals := [str(found) for found in resolver.settled() if is_signal(found.header)]:
+    if signals := [str(found) for found in resolver.settled() if found.header.is_signal]:
         yield Check(name="amplifier", level="ok", text=f"Found {', '.join(signals)}.")
     else:
         fix = f"Start the amplifier's LSL program before a session. {lsl.search_hint()}"

@@ -13,7 +13,6 @@ from ..errors import RecorderError
 from ..xdf import StreamHeader
 from ..xdf.header import xml_text
 from .discovery import FORGET, StreamResolver
-from .flow import is_signal
 from .inlet import Inlet
 
 LOOK_EVERY = 0.4
@@ -42,7 +41,7 @@ def continues(old: StreamHeader, new: StreamHeader) -> bool:
     if (old.channel_count, old.rate, old.format) != (new.channel_count, new.rate, new.format):
         return False
     # An amplifier may also describe its battery or start time, so only its channels count.
-    if is_signal(old):
+    if old.is_signal:
         return same_source(old, new) and old.channels == new.channels
     return same_source(old, new) and xml_text(old.desc) == xml_text(new.desc)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import lsl
-from ..lsl.flow import Flow, is_signal
+from ..lsl.flow import Flow
 from ..lsl.inlet import Inlet
 from ..xdf import XdfWriter
 from ..xdf.encoder import Bytes, Encoder
@@ -37,7 +37,7 @@ class Capture:
         self.changed = False
         self._inlet, self._disk = inlet, disk
         self._successors = deque[Inlet]()
-        self._is_signal = is_signal(header)
+        self._is_signal = header.is_signal
         rate = header.rate if self._is_signal else 0.0
         self._status = StreamStatus(header.name, header.type, header.uid, rate)
         self._flow = Flow(rate, time.monotonic())

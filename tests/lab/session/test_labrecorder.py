@@ -40,7 +40,7 @@ def test_trials_wait_for_labrecorder_and_its_file_epochs_with_no_flags(tmp_path)
             assert link.state(watching=False).stage == "checking"
             command = [sys.executable, "-c", ENGINE, path, amp.source_id, markers]
             with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL):
-                state_when(link, lambda s: s.stage in ENDED or "Stop LabRecorder" in str(s.notes))
+                state_when(link, lambda s: s.stage in ENDED or "Stop LabRecorder" in str(s.log))
             said = finished(process).out
     assert "8 of 8 trials recorded" in said
     assert "1 part(s), whole" in said
