@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import AnalysisError
-from ..io.participants import ENDINGS, MAX_FILES, LeftOut, walk
+from ..io.discovery import ENDINGS, MAX_FILES, LeftOut, walk
 from ..public_data import catalogue
 
 DEFAULT_OUT = "study-results"

@@ -12,8 +12,9 @@ from ..errors import AnalysisError
 from ..execution.cache import Cache, report_version, versions
 from ..execution.executor import Executor
 from ..execution.workers import ClusterWorkers, LocalWorkers
+from ..io.discovery import FoundRecording, LeftOut, distinct
 from ..io.naming import in_order
-from ..io.participants import FoundRecording, LeftOut, distinct, gather
+from ..io.participants import gather
 from . import output
 from .fitting import check_choices
 from .inputs import Inputs, find_inputs, require_source

@@ -14,7 +14,8 @@ from typing import Any
 from ..errors import AnalysisError
 from ..execution.cache import file_state
 from ..execution.executor import Executor
-from ..io.participants import FoundRecording, LeftOut, ParticipantRecordings, pieces
+from ..io.discovery import FoundRecording, LeftOut, pieces
+from ..io.participants import ParticipantRecordings
 from . import across, cutting, fitting, survey
 from .fitting import Question
 

@@ -7,7 +7,7 @@ from typing import Any
 from ...recorder.errors import RecorderError
 from ..errors import AnalysisError
 from ..execution.cache import digest, file_hash
-from ..io.participants import pieces
+from ..io.discovery import pieces
 
 _OPENING_SAMPLES = 64
 
