@@ -32,8 +32,8 @@ def private_lsl() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="unspoken-benchmark-") as folder:
         config = Path(folder) / "lsl_api.cfg"
         own = f"[lab]\nSessionID = {uuid.uuid4().hex}\n"
-        config.write_text(lsl.config.LOCAL_CONFIG.replace("[lab]\n", own))
-        config.with_suffix(".tuned").write_text(config.read_text() + lsl.config.TUNING)
+        config.write_text(lsl.LOCAL_CONFIG.replace("[lab]\n", own))
+        config.with_suffix(".tuned").write_text(config.read_text() + lsl.TUNING)
         os.environ["LSLAPICFG"] = str(config)
         yield Path(folder)
 

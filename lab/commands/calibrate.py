@@ -12,7 +12,7 @@ examples:
 import argparse
 
 from ...common.files import require_free
-from . import options, recording_options
+from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--corner", choices=corners, default=corners[0], help="where the patch is (top-left)")
     add("--flashes", type=options.number(int, 5, 1000), default=50, metavar="N",
         help="how many flashes (default 50)")  # fmt: skip
-    recording_options.add_study(parser)
+    options.add_study(parser)
     options.add_overwrite(parser)
     options.add_network(parser)
     options.add_display(parser, "psychopy")

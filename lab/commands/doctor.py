@@ -13,11 +13,11 @@ import itertools
 
 from ...common.text import printable
 from ..errors import LabError
-from . import options, recording_options
+from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    recording_options.add_study(parser)
+    options.add_study(parser)
     options.add_network(parser)
     options.add_display(parser, "psychopy")
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..terminal.output import note
@@ -11,6 +12,8 @@ from ..terminal.output import note
 if TYPE_CHECKING:
     from ...paradigms.loading.protocol_file import ProtocolFile
     from ..hardware.outputs import Presentation
+
+LABRECORDER = ("127.0.0.1", 22345)
 
 
 def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
@@ -33,7 +36,6 @@ seed_number = number(int, 0, 2**32 - 1)
 
 
 def add_protocol(parser: argparse.ArgumentParser) -> None:
-    """The PROTOCOL argument."""
     parser.add_argument(
         "protocol", metavar="PROTOCOL", help="a YAML file, or a shipped name such as words"
     )
@@ -49,14 +51,12 @@ def load(name: str, *, check_fonts: bool = False) -> "ProtocolFile":
 
 
 def add_seed(parser: argparse.ArgumentParser, what: str) -> None:
-    """The --seed option, 0 by default."""
     parser.add_argument(
         "--seed", type=seed_number, default=0, metavar="N", help=f"{what} (default 0)"
     )
 
 
 def add_runs(parser: argparse.ArgumentParser) -> None:
-    """The --run option."""
     parser.add_argument(
         "--run", type=number(int, 1, 100_000), action="append", default=[], metavar="N",
         help="only this run of the protocol, as on one of several days; repeat for more",
@@ -72,17 +72,12 @@ def add_effect(parser: argparse.ArgumentParser) -> None:
 
 
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
-    """The --overwrite flag."""
     parser.add_argument("--overwrite", action="store_true", help="replace existing output")
 
 
 def add_network(parser: argparse.ArgumentParser) -> None:
-    """The --network flag."""
-    parser.add_argument(
-        "--network",
-        action="store_true",
-        help="use LSL across the network, not only on this computer",
-    )
+    text = "use LSL across the network, not only on this computer"
+    parser.add_argument("--network", action="store_true", help=text)
 
 
 def start_lsl(args: argparse.Namespace) -> None:
@@ -132,3 +127,33 @@ def presentation(args: argparse.Namespace) -> "Presentation":
 
     window = Window(args.screen, args.window)
     return Presentation(args.display, window, args.mute, args.trigger_port)
+
+
+def add_study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("recordings"), metavar="DIR",
+        help="the study folder (default recordings)",
+    )  # fmt: skip
+
+
+def add_streams(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--stream", action="append", default=[], metavar="NAME", help=what)
+
+
+def add_wait(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--wait", type=number(float, 0, 10**6), default=8.0, metavar="S",
+        help=f"seconds to wait for {what} (default 8)",
+    )  # fmt: skip
+
+
+def add_address(add: Callable[..., object], flag: str, what: str) -> None:
+    """An option for where LabRecorder's remote control listens."""
+    add(flag, type=_address, nargs="?", const=LABRECORDER, metavar="[HOST:]PORT", help=what)
+
+
+def _address(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:((?:[\w-]{1,63}\.)*[\w-]{1,63}):)?(\d{1,5})", text, re.ASCII)
+    if not match or int(match[2]) > 65535:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a port like 22345, or HOST:PORT")
+    return match[1] or LABRECORDER[0], int(match[2])

@@ -18,26 +18,21 @@ from pathlib import Path
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import stop_request
-from . import options, recording_options
+from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, nargs="?", metavar="F.xdf", help="the file to write")
-    recording_options.add_streams(parser, "a stream's name or source id; repeat for more")
-    add(
-        "--duration",
-        type=options.number(float, 0, 10**6),
-        default=math.inf,
-        metavar="S",
-        help="stop after this many seconds",
-    )
-    recording_options.add_wait(parser, "the streams")
+    options.add_streams(parser, "a stream's name or source id; repeat for more")
+    add("--duration", type=options.number(float, 0, 10**6), default=math.inf, metavar="S",
+        help="stop after this many seconds")  # fmt: skip
+    options.add_wait(parser, "the streams")
     options.add_network(parser)
     add = parser.add_argument_group("in LabRecorder's place").add_argument
     add("--study", type=Path, metavar="DIR", help="name the files by a template, in this folder")
     add("--filename", metavar="OPTIONS", help='the template\'s values, as in "{participant:P01}"')
-    recording_options.add_address(
+    options.add_address(
         add, "--remote", "start and stop when a script says so (default 127.0.0.1:22345)"
     )
 

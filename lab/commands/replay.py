@@ -19,13 +19,8 @@ from . import options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="the recording")
-    add(
-        "--speed",
-        type=options.number(float, 0.01, 200),
-        default=1.0,
-        metavar="X",
-        help="times real time; stamps keep their spacing (default 1)",
-    )
+    add("--speed", type=options.number(float, 0.01, 200), default=1.0, metavar="X",
+        help="times real time; stamps keep their spacing (default 1)")  # fmt: skip
     add("--now", action="store_true", help="start without waiting for a listener")
     options.add_network(parser)
 

@@ -28,16 +28,8 @@ def run(args: argparse.Namespace) -> None:
     if not headers:
         print(f"No LSL stream was found. Start the amplifier's LSL program. {lsl.search_hint()}")
         return
-    rows = [
-        (
-            h.name,
-            h.type,
-            h.channel_count,
-            f"{h.rate:g} Hz" if h.rate else "events",
-            h.format,
-            h.hostname,
-            h.source_id,
-        )
-        for h in headers
-    ]
-    print(table([("name", "type", "channels", "rate", "format", "host", "source id"), *rows]))
+    rows: list[tuple] = [("name", "type", "channels", "rate", "format", "host", "source id")]
+    for h in headers:
+        rate = f"{h.rate:g} Hz" if h.rate else "events"
+        rows.append((h.name, h.type, h.channel_count, rate, h.format, h.hostname, h.source_id))
+    print(table(rows))

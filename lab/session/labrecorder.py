@@ -11,9 +11,8 @@ from ...recorder import lsl
 from ...recorder.errors import RecorderError
 from ...recorder.labrecorder.remote import command_recorder
 from ...recorder.lsl.discovery import ResolvedStream
-from ...recorder.recording.health import Alarm
+from ...recorder.recording.health import Alarm, RecorderStatus
 from ...recorder.recording.process import RecorderProcess
-from ...recorder.recording.status import RecorderStatus
 from .checks import CONFIRMED, bytes_per_second
 from .controller import SessionController
 from .plan import SessionPlan

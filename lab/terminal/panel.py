@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Self
 from ...common.text import printable
 
 if TYPE_CHECKING:
-    from ...recorder.recording.health import Alarm
-    from ...recorder.recording.status import StreamStatus
+    from ...recorder.recording.health import Alarm, StreamStatus
 
 ALARM = "ALARM: "
 _RED, _PLAIN = "\x1b[1;97;41m", "\x1b[0m"

@@ -12,9 +12,8 @@ from ...recorder.labrecorder.path_template import PathTemplate, set_aside
 from ...recorder.labrecorder.remote import RemoteServer
 from ...recorder.lsl.discovery import SETTLE, ResolvedStream, StreamQuery, StreamResolver
 from ...recorder.lsl.inlet import answers
-from ...recorder.recording.health import alarms
+from ...recorder.recording.health import StreamStatus, alarms
 from ...recorder.recording.recorder import Recorder
-from ...recorder.recording.status import StreamStatus
 from ...recorder.xdf import StreamHeader
 from .output import table
 from .panel import Panel, alarm_line, minutes, stream_lines
@@ -29,13 +28,8 @@ class StandaloneRecorder:
         self._wanted = [StreamQuery(name) for name in names]
         self._wait, self._panel = wait, panel
         self._resolver = StreamResolver()
-        self._recording: Recorder | None = None
+        self.recording: Recorder | None = None
         self._began = 0.0
-
-    @property
-    def running(self) -> bool:
-        """Whether a file is being written."""
-        return self._recording is not None
 
     def find(self) -> list[ResolvedStream]:
         """The streams to record. Raises RecorderError if they do not come in time."""
@@ -62,14 +56,14 @@ class StandaloneRecorder:
             return not self._wanted or (header.name in names and header.uid not in known)
 
         known = {found.header.uid for found in self._resolver.streams()}
-        self._recording = Recorder(path, streams, self._resolver, also)
+        self.recording = Recorder(path, streams, self._resolver, also)
         self._began = time.monotonic()
         listed = ", ".join(f"'{found.header.name}'" for found in streams)
         print(printable(f"Recording {listed} to {path}. Ctrl-C stops."))
 
     def report(self) -> None:
         """Bring the terminal up to date."""
-        if not (recording := self._recording):
+        if not (recording := self.recording):
             return
         while not recording.notes.empty():
             self._panel.say(f"Note: {recording.notes.get()}")
@@ -82,7 +76,7 @@ class StandaloneRecorder:
 
     def stop(self) -> None:
         """Finish the file, if there is one. Raises RecorderError if its end was lost."""
-        recording, self._recording = self._recording, None
+        recording, self.recording = self.recording, None
         if not recording:
             return
         status = recording.stop()
@@ -131,7 +125,7 @@ def _execute(line: str, recorder: StandaloneRecorder, template: PathTemplate, pa
     command = " ".join(line.lower().split())
     if command.startswith("filename"):
         template.update(line)
-    elif command == "start" and not recorder.running:
+    elif command == "start" and not recorder.recording:
         path, streams = template.next_path(), recorder.find()
         if path.is_file():
             panel.say(f"Note: {path.name} was there already, and is now {set_aside(path).name}.")

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from . import config
+from .. import lsl
 from .discovery import ResolvedStream
 from .flow import Flow
 from .inlet import Inlet
@@ -78,7 +78,7 @@ class Tap:
     def __init__(self, found: ResolvedStream, seconds: float) -> None:
         self._source = Inlet(found)
         self.header = self._source.header
-        self.opened = config.local_clock()
+        self.opened = lsl.local_clock()
         self.flow = Flow(self.header.rate, self.opened)
         """Arrivals, on LSL's clock."""
         self._keep = round(seconds * (self.header.rate or 1000))
@@ -121,7 +121,7 @@ class Tap:
         while not self._closing.is_set():
             self._source.measure_clock()
             if pieces := [(s.copy(), v.copy()) for s, v in self._source.pull(_PULL_EVERY)]:
-                now, count = config.local_clock(), sum(len(stamps) for stamps, _ in pieces)
+                now, count = lsl.local_clock(), sum(len(stamps) for stamps, _ in pieces)
                 self._pieces += pieces
                 self._delays.append(now - float(pieces[-1][0][-1]))
                 self.flow.add(count, now)

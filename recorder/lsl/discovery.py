@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...common.problems import Problem
+from .. import lsl
 from ..errors import RecorderError, XdfError
 from ..xdf import StreamHeader
-from . import config
 
 SETTLE = 1.0
 """Seconds in which every stream answers, so that a second match is not missed."""
@@ -52,7 +52,7 @@ class StreamResolver:
     """Keeps a list of the LSL streams. Names are compared here, not in an LSL query."""
 
     def __init__(self) -> None:
-        self._resolver = config.library().ContinuousResolver(forget_after=FORGET)
+        self._resolver = lsl.library().ContinuousResolver(forget_after=FORGET)
         self._since = time.monotonic()
         self._known: dict[str, ResolvedStream] = {}
 
@@ -109,7 +109,7 @@ class StreamResolver:
 def _not_found(what: str, seen: Sequence[ResolvedStream]) -> RecorderError:
     text = f"Stream not found: there is no LSL stream {what}. "
     text += f"These were seen: {', '.join(map(str, seen))}." if seen else "None was seen."
-    fix = f"Start the amplifier's LSL program. {config.search_hint()}"
+    fix = f"Start the amplifier's LSL program. {lsl.search_hint()}"
     return RecorderError(Problem("stream-not-found", text, fix))
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import lsl
 from ..errors import RecorderError
 from ..xdf import StreamHeader
 from ..xdf.header import DTYPES
-from . import config
 from .discovery import ResolvedStream
 
 CONNECT_TIMEOUT = 5.0
@@ -26,7 +26,7 @@ class Inlet:
     """Receives every sample that the outlet sends after this object is made."""
 
     def __init__(self, found: ResolvedStream) -> None:
-        self._pylsl = pylsl = config.library()
+        self._pylsl = pylsl = lsl.library()
         rate = found.header.rate
         seconds = int(np.clip(_BUFFER_SAMPLES / rate, 30, 360)) if rate else 360
         try:
@@ -123,7 +123,7 @@ def answers(found: ResolvedStream) -> bool:
 
 def _uid_at(found: ResolvedStream) -> str | None:
     """The unique id of the outlet that is at this stream's address now."""
-    errors = config.library().util
+    errors = lsl.library().util
     try:
         return _ask_for_header(found).uid()
     except (errors.TimeoutError, errors.LostError):
@@ -132,4 +132,4 @@ def _uid_at(found: ResolvedStream) -> str | None:
 
 def _ask_for_header(found: ResolvedStream) -> Any:
     # Without recovery, a source that has just closed is refused at once.
-    return config.library().StreamInlet(found.info, 1, recover=False).info(CONNECT_TIMEOUT)
+    return lsl.library().StreamInlet(found.info, 1, recover=False).info(CONNECT_TIMEOUT)

@@ -8,9 +8,9 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import lsl
 from ..errors import RecorderError
 from ..xdf import StreamHeader
-from . import config
 from .buffer import StreamBuffer
 from .discovery import ResolvedStream
 from .flow import UNDECLARED_RATE, Flow
@@ -85,7 +85,7 @@ class SignalListener(Listener):
         self.rate = found.header.rate
         """In Hz. If the stream declares none, this is 0 until it has been measured."""
         self.buffer = StreamBuffer(self.rate, seconds)
-        self.opened = config.local_clock()
+        self.opened = lsl.local_clock()
         self.flow = Flow(self.rate, self.opened)
         self._delays = deque[float](maxlen=100)
         self._first_arrival: tuple[float, int] | None = None
@@ -101,7 +101,7 @@ class SignalListener(Listener):
         return self.buffer.read(round(seconds * self.rate))
 
     def _take(self, stamps: NDArray[np.float64], values: NDArray) -> None:
-        now, last, count = config.local_clock(), float(stamps[-1]), len(stamps)
+        now, last, count = lsl.local_clock(), float(stamps[-1]), len(stamps)
         if self.offset is not None:
             self._delays.append(now - last)
         self.buffer.add(

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import lsl
 from ..errors import RecorderError
 from ..mne_files import read_mne_file
 from ..xdf import Channel, StreamHeader, read_xdf, synchronized_stamps
 from ..xdf.header import describe
-from . import config
 
 _TICK = 0.02
 _OTHERS_ATTACH = 3.0
@@ -72,7 +72,7 @@ class Replay:
         self.tracks = tracks
         # A new source id, so that no inlet takes a replay for its amplifier coming back.
         self._outlets = [
-            config.open_outlet(replace(track.header, source_id=f"replay-{uuid.uuid4()}"))
+            lsl.open_outlet(replace(track.header, source_id=f"replay-{uuid.uuid4()}"))
             for track in tracks
         ]
         self._start = min(float(track.times.min()) for track in tracks if len(track.times))
@@ -94,11 +94,11 @@ class Replay:
         """Send every sample when it is due, and yield the seconds of recording sent."""
         due = [np.maximum.accumulate(track.times) - self._start for track in self.tracks]
         sent = [0] * len(self.tracks)
-        began, position = config.local_clock(), -1.0
+        began, position = lsl.local_clock(), -1.0
         while position < self.duration:
             time.sleep(_TICK)
             # At most a few seconds at once, or a late tick could overflow the outlet's buffer.
-            position = min((config.local_clock() - began) * speed, position + 5)
+            position = min((lsl.local_clock() - began) * speed, position + 5)
             for number, (track, outlet) in enumerate(zip(self.tracks, self._outlets, strict=True)):
                 start, stop = sent[number], int(np.searchsorted(due[number], position, "right"))
                 if stop > start:

@@ -16,7 +16,7 @@ from ..lsl.inlet import Inlet
 from ..xdf import XdfWriter
 from ..xdf.encoder import Bytes, Encoder
 from .disk_queue import DiskQueue
-from .status import StreamStatus
+from .health import StreamStatus
 
 PULL_EVERY = 0.05
 HEAVY = 250_000

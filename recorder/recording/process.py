@@ -11,7 +11,7 @@ from .. import lsl
 from ..child_process import start_child
 from ..errors import RecorderError
 from ..lsl.discovery import ResolvedStream
-from .status import RecorderStatus
+from .health import RecorderStatus
 
 START_TIMEOUT = 30.0
 
@@ -32,11 +32,6 @@ class RecorderProcess:
         uids = [found.header.uid for found in streams]
         settings = {"path": path and str(path), "uids": uids, "network": lsl.uses_network()}
         self._send(json.dumps(settings))
-
-    @property
-    def pid(self) -> int:
-        """The recorder's process id."""
-        return self._child.pid
 
     @property
     def alive(self) -> bool:

@@ -15,7 +15,7 @@ from ..lsl.restart import LOOK_EVERY, TWIN_AFTER, restart_of, same_source
 from ..xdf import StreamHeader, XdfWriter
 from .capture import Capture
 from .disk_queue import DiskQueue
-from .status import RecorderStatus
+from .health import RecorderStatus
 
 
 class Recorder:
@@ -125,7 +125,6 @@ class Recorder:
             inlet.close()
 
     def _same_source(self, new: StreamHeader) -> list[Capture]:
-        """The recorded streams of which this one could be a restart."""
         return [capture for capture in self._captures if same_source(capture.header, new)]
 
 

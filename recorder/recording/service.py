@@ -15,8 +15,8 @@ from pathlib import Path
 from .. import lsl
 from ..errors import RecorderError
 from ..lsl.discovery import StreamResolver
+from .health import RecorderStatus
 from .recorder import Recorder
-from .status import RecorderStatus
 
 HEARTBEAT = 0.1
 
