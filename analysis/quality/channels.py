@@ -3,13 +3,22 @@
 Arrays have the shape (samples, channels).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..io.channels import some_of
+
 Fault = Literal["not numbers", "flat", "railed", "mains"]
+FAULT_WORDS: dict[Fault, str] = {
+    "flat": "Flat",
+    "railed": "Railed",
+    "mains": "Mains hum",
+    "not numbers": "Not numbers",
+}
 MAINS_FREQUENCIES = (50.0, 60.0)
 MAINS_LIMIT = 1.5
 """How many times the amplitude of everything else the hum may have."""
@@ -27,6 +36,11 @@ class ChannelQuality:
     hum: float
     """The amplitude at 50 or 60 Hz, as a multiple of the amplitude of the rest."""
     fault: Fault | None
+
+
+def name_faults(fault: Fault, names: Sequence[str]) -> str:
+    """As in ``Flat: C3, C4``."""
+    return f"{FAULT_WORDS[fault]}: {some_of(names)}"
 
 
 def channel_quality(values: NDArray, rate: float) -> list[ChannelQuality]:

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.io.channels import ChannelInfo, amplitudes, standard_montage
-from ...analysis.io.units import scale_to_volts
+from ...analysis.io.channels import standard_montage, stream_channels
 from ...analysis.quality.channels import channel_quality, spectrum
 from ...paradigms.schema.protocol import Stream
 from ...recorder import lsl
-from ...recorder.xdf import StreamHeader
-from ..quality.electrodes import electrodes
+from ...recorder.lsl.listener import SignalListener
 from ..session.checks import QUALITY_WINDOW
-from .feeds import SignalFeed
 
+KEEP = 12.0
+"""Seconds of signal that the console holds."""
 TOP_FREQUENCY = 70.0
 _STALE = 3.0
 _FEWEST_SAMPLES = 16
@@ -38,17 +37,13 @@ class ElectrodeSnapshot:
 class Cap:
     """The electrodes of one feed. Muscles come last, as on the page."""
 
-    def __init__(self, feed: SignalFeed, header: StreamHeader, declared: Sequence[Stream]) -> None:
-        self.feed, self.name = feed, header.name
-        self.electrodes = sorted(electrodes(header, declared), key=lambda e: e.kind == "emg")
+    def __init__(self, feed: SignalListener, declared: Sequence[Stream]) -> None:
+        self.feed, self.name = feed, feed.header.name
+        found = stream_channels(feed.header, declared, [feed.latest(1.0)[1]])
+        self.electrodes = sorted(found.electrodes, key=lambda e: e.kind == "emg")
         self.columns = [electrode.column for electrode in self.electrodes]
-        units = {column: channel.unit for column, channel in enumerate(header.channels)}
-        channels = [
-            ChannelInfo(e.column, e.name, e.kind, units.get(e.column, "")) for e in self.electrodes
-        ]
-        scaled, notes = scale_to_volts(channels, amplitudes([feed.latest(1.0)[1]]), None)
-        self.to_microvolts = np.array([channel.scale * 1e6 for channel in scaled])
-        self._note = " ".join(notes).partition(" If that is wrong")[0]
+        self.to_microvolts = np.array([electrode.scale * 1e6 for electrode in self.electrodes])
+        self._note = " ".join(note.text for note in found.notes if note.code == "unit-assumed")
         self.snapshot: ElectrodeSnapshot | None = None
         """None while no samples come."""
 

@@ -18,8 +18,8 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from ...recorder import lsl
 from .cap import Cap
-from .feeds import ReceivedMarker
 from .guard import AuthenticatedHandler
+from .markers import ReceivedMarker
 from .monitor import Monitor
 from .scope import Scope, View
 

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from ...analysis.io.session import find_sessions
 from ...paradigms.errors import ParadigmError
 from ...paradigms.loading.protocol_file import load_protocol
 from ...paradigms.schema.protocol import Protocol
 from ...recorder import lsl
 from ...recorder.lsl.discovery import ResolvedStream
-from ...recorder.lsl.flow import is_signal
-from ...recorder.xdf import StreamHeader
-from ..session.files import sessions_among
+from ...recorder.lsl.listener import SignalListener
 from ..session.state import SessionState
-from .cap import Cap
-from .feeds import MarkerFeed, SignalFeed
+from .cap import KEEP, Cap
+from .markers import MarkerListener
 from .muscles import EmgMonitor
 from .plan_tracker import PlanTracker
 
@@ -29,14 +28,14 @@ class Monitor:
         self.caps: tuple[Cap, ...] = ()
         self.snapshots = 0
         """Grows whenever the caps have been judged anew."""
-        self.markers: MarkerFeed | None = None
+        self.markers: MarkerListener | None = None
         self.tracker: PlanTracker | None = None
         self.muscles = EmgMonitor()
         self.protocol: Protocol | None = None
         with suppress(ParadigmError, OSError):  # edited or moved since the session read it
             self.protocol = load_protocol(state.protocol_path).protocol
-        self._feeds: dict[str, SignalFeed] = {}
-        self._caps: dict[SignalFeed, Cap | None] = {}
+        self._feeds: dict[str, SignalListener] = {}
+        self._caps: dict[SignalListener, Cap | None] = {}
         self._snapshot_due = 0.0
 
     def update(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
@@ -59,12 +58,13 @@ class Monitor:
     def _follow_signals(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
         for uid in self._feeds.keys() - set(state.signal_uids):
             self._feeds.pop(uid).close()
+        offered = {found.header.uid: found for found in seen if found.header.is_signal}
+        restarted = {status.uid: status.current_uid for status in state.streams}
         for uid in state.signal_uids:
-            feed = self._feeds.get(uid)
-            if not (found := _source_for(uid, feed and feed.found.header, state, seen)):
+            if not (found := offered.get(restarted.get(uid) or uid)):
                 continue
-            if not feed:
-                self._feeds[uid] = SignalFeed(found)
+            if not (feed := self._feeds.get(uid)):
+                self._feeds[uid] = SignalListener(found, KEEP)
             elif found.header.uid != feed.found.header.uid:
                 feed.found = found
 
@@ -73,10 +73,10 @@ class Monitor:
         # Not earlier: a session that waits for LabRecorder would take this listener for it.
         if not self.markers and (state.file or playing):
             own = [found for found in seen if found.header.source_id == state.marker_source_id]
-            self.markers = MarkerFeed(own[0]) if own else None
+            self.markers = MarkerListener(own[0]) if own else None
         if not self.tracker and playing:
             # A resumed session plays the protocol that was recorded, whatever the file says now.
-            for parts in sessions_among([Path(state.file)] if state.file else []):
+            for parts in find_sessions([Path(state.file)] if state.file else []):
                 if parts[0].header.protocol != self.protocol:
                     self.protocol, self._caps = parts[0].header.protocol, {}
             with suppress(ParadigmError):
@@ -92,24 +92,7 @@ class Monitor:
         self._caps = {feed: self._caps.get(feed) for feed in self._feeds.values()}
         for feed, cap in self._caps.items():
             # An undeclared unit is told from the size of the signal.
-            if not cap and feed.header and len(feed.latest(1.0)[0]) > feed.rate / 4 > 0:
-                self._caps[feed] = Cap(feed, feed.header, declared)
+            if not cap and feed.connected and len(feed.latest(1.0)[0]) > feed.rate / 4 > 0:
+                self._caps[feed] = Cap(feed, declared)
         caps = [cap for cap in self._caps.values() if cap and cap.electrodes]
         self.caps = tuple(sorted(caps, key=lambda cap: cap.electrodes[0].kind == "emg"))
-
-
-def _source_for(
-    uid: str, known: StreamHeader | None, state: SessionState, seen: Sequence[ResolvedStream]
-) -> ResolvedStream | None:
-    """The outlet that the session chose, or else the only one that can be its restart."""
-    signals = [found for found in seen if is_signal(found.header)]
-    if same := [f for f in signals if f.header.uid == (known.uid if known else uid)]:
-        return same[0]
-    if not (old := known or next((s for s in state.streams if s.uid == uid), None)):
-        return None
-    shape = old.name, old.type, old.rate
-    alike = [f for f in signals if (f.header.name, f.header.type, f.header.rate) == shape]
-    if known:
-        alike = [f for f in alike if f.header.channel_count == known.channel_count]
-        alike = [f for f in alike if f.header.source_id == known.source_id] or alike
-    return alike[0] if len(alike) == 1 else None

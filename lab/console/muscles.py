@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis.quality.emg import emg_active, emg_resting_level, still_span
-from .cap import Cap
-from .feeds import KEEP
+from .cap import KEEP, Cap
 from .plan_tracker import PlanTracker
 
 LINGER = 8.0

@@ -9,7 +9,7 @@ from ...paradigms.planning.plan import Phase, make_plan
 from ...paradigms.scenes import Moment, phase_scenes
 from ...paradigms.schema.protocol import Protocol
 from ..session.state import SessionState
-from .feeds import ReceivedMarker
+from .markers import ReceivedMarker
 
 SIZE = (640, 360)
 _INTERRUPTIONS = ("pause", "abort", "end")

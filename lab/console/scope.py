@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 from scipy import signal
 
+from ...recorder.lsl.listener import BREAK
 from .cap import Cap
-from .feeds import BREAK
 
 EMG_HIGH_PASS = 20.0
 _NOTCH_QUALITY = 15
@@ -73,7 +73,7 @@ class Scope:
     def advance(self) -> tuple[NDArray[np.float64], NDArray]:
         """The new points' times, and µV of shape (points, electrodes). NaN breaks a trace."""
         cap = self._cap
-        first, times, values = cap.feed.since(self._next)
+        first, times, values = cap.feed.buffer.since(self._next)
         values = values[:, cap.columns].astype(np.float64)
         values[~np.isfinite(values)] = 0
         steps = np.diff(times, prepend=self._end)

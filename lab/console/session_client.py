@@ -13,7 +13,7 @@ from ...paradigms.markers import STREAM_NAME
 from ...recorder import lsl
 from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ..errors import LabError
-from ..session.ipc import SessionLink, find_sessions, launch
+from ..session.ipc import SessionLink, find_links, launch
 from ..session.state import ENDED, Command, SessionState
 from .fixes import console_fix, console_text
 from .monitor import Monitor
@@ -155,7 +155,7 @@ class SessionClient:
         if time.monotonic() < self._search_due:
             return
         self._search_due = time.monotonic() + _SEARCH_EVERY
-        for link in find_sessions(self._study.folder):
+        for link in find_links(self._study.folder):
             with suppress(LabError):  # it hangs
                 if (state := link.state(watching=False)).stage not in ENDED:
                     self._followed = _Followed(link, state, time.monotonic())

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ...analysis.errors import AnalysisError
+from ...analysis.io.session import SessionFile, find_parts, find_sessions
 from ...recorder.errors import RecorderError
 from ..errors import LabError
 from ..quality.judging import judge
 from ..quality.verdict import Verdict
-from ..session.files import SessionFile, sessions_among
 
 RECENT = 5
 
@@ -51,10 +51,9 @@ class StudyFolder:
         # Even to look at \\host\share would make Windows call that host.
         if Path(name).anchor or ".." in Path(name).parts or not self.holds(path):
             raise NotInStudyError
-        for *_, own in self._sessions([path]):
-            for parts in self._sessions(path.parent.glob("*.xdf")):
-                if parts[0].header.id == own.header.id:
-                    return [*(p for p in parts if p.header.part < own.header.part), own]
+        beside = self._files(path.parent.glob("*.xdf")) if self._files([path]) else []
+        if path in beside and (parts := find_parts(path, later_parts=False, among=beside)):
+            return parts
         raise NotInStudyError
 
     def sessions_of(self, subject: str) -> list[Parts]:
@@ -101,12 +100,15 @@ class StudyFolder:
         return Verdict.saved_for(path) if all(map(self.holds, beside)) else None
 
     def _sessions(self, paths: Iterable[Path]) -> list[Parts]:
+        return find_sessions(self._files(paths))
+
+    def _files(self, paths: Iterable[Path]) -> list[Path]:
         files = []
         for path in paths:
             with suppress(OSError):  # such as a name that is too long
                 if self.holds(path) and path.is_file():
                     files.append(path)
-        return sessions_among(files)
+        return files
 
     def _by_age(self) -> Iterator[Parts]:
         """A folder at a time, so that a large study is not read whole."""

@@ -9,11 +9,15 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
+from ...analysis.io.session import Part, read_session
 from ...recorder.xdf import XdfFile
-from ..session.files import Part, SessionFile, sessions_among, usable_trials
 from .signals import bad_channels, covert_movement
 from .verdict import Gap, LabelCount, Verdict
 
+_REPORTED_ELSEWHERE = {
+    "no-footer", "stopped-early", "gaps", "stamps-step-back", "wrong-rate", "clock", "restarted",
+    "implausible-amplitude",
+}  # fmt: skip
 _PYXDF_FAULTS = (
     struct.error, ParseError, ValueError, LookupError, RuntimeError, EOFError, OSError,
     TypeError, MemoryError, OverflowError,
@@ -28,18 +32,14 @@ def verdict_text(path: Path) -> str | None:
 
 def judge(path: Path) -> Verdict | None:
     """The verdict on a file together with the earlier parts that lie beside it."""
-    if not (own := sessions_among([path], thorough=True)):
+    if not (session := read_session(path, later_parts=False)):
         return None
-    here = own[-1]
-    header = here[-1].header
-    entries = [*_earlier_parts(here[0]), *here]
-    parts = [Part.read(entry) for entry in entries]
-    trials = usable_trials(parts)
+    header, parts, trials = session.header, session.parts, session.complete_trials
     labels = {trial.label: LabelCount(planned=0, recorded=0) for trial in header.trials}
     for trial in header.trials:
         labels[trial.label].planned += 1
         labels[trial.label].recorded += trial.trial in trials
-    attempts = [attempt for part in parts for attempt in part.log.attempts]
+    attempts = [attempt for part in parts for attempt in part.attempts]
     shown = Counter(attempt.trial for attempt in attempts if attempt.trial)
     events = [marker for part in parts for marker in part.events]
     late = {trial: attempt.late for trial, (_, attempt) in trials.items() if attempt.late}
@@ -52,11 +52,11 @@ def judge(path: Path) -> Verdict | None:
         ]
 
     return Verdict(
-        files={entry.path.name: entry.path.stat().st_size for entry in entries},
+        files={file.name: file.stat().st_size for file in session.paths},
         protocol=header.protocol.name,
         subject=header.subject,
         session=header.session,
-        simulated=any(entry.simulated for entry in entries),
+        simulated=session.simulated,
         labels=dict(sorted(labels.items())),
         missing=[trial.trial for trial in header.trials if trial.trial not in trials],
         repeated=sorted(trial for trial, count in shown.items() if count > 1),
@@ -70,47 +70,36 @@ def judge(path: Path) -> Verdict | None:
         alarms=texts("alarm"),
         overridden=texts("override"),
         problems=[problem for part in parts for problem in _problems(part, len(parts) > 1)],
-        pyxdf=[text for part in parts for text in _pyxdf_differences(part.file)],
+        pyxdf=[text for part in parts for text in _pyxdf_differences(part.recording.xdf)],
     )
-
-
-def _earlier_parts(entry: SessionFile) -> list[SessionFile]:
-    header, paths = entry.header, list(entry.path.parent.glob("*.xdf"))
-    earlier: list[SessionFile] = []
-    for thorough in (False, True):
-        if len(earlier) < header.part - 1:
-            beside = [e for parts in sessions_among(paths, thorough=thorough) for e in parts]
-            earlier = [
-                e for e in beside if e.header.id == header.id and e.header.part < header.part
-            ]
-    return earlier
 
 
 def _gaps(part: Part) -> list[Gap]:
     gaps = []
-    for header, signal in part.signals:
+    for signal in part.signals:
         begins, ends = signal.timeline.segments[0].begins, signal.timeline.segments[-1].ends
         lost = list(signal.timeline.gaps)
         # A signal that never came back leaves no gap between samples.
-        if part.log.attempts and (short := part.log.attempts[-1].ends - ends) > 0.25:
+        if part.attempts and (short := part.attempts[-1].ends - ends) > 0.25:
             lost.append((ends, short))
         gaps += [
-            Gap(stream=header.name, part=part.log.header.part, at=at - begins, seconds=seconds)
+            Gap(stream=signal.name, part=part.header.part, at=at - begins, seconds=seconds)
             for at, seconds in lost
         ]
     return gaps
 
 
 def _problems(part: Part, numbered: bool) -> list[str]:
-    problems = [problem for problem in part.problems if "has no footer" not in problem]
-    if len(problems) < len(part.problems):
+    problems = [str(p) for p in part.problems if p.code not in _REPORTED_ELSEWHERE]
+    if any(problem.code == "no-footer" for problem in part.problems):
         problems.append("Its recorder did not close it; 'unspoken repair' makes a whole copy.")
-    problems += [text for text in part.log.notes if "markers" in text]
-    return [f"Part {part.log.header.part}: " * numbered + problem for problem in problems]
+    return [f"Part {part.header.part}: {text}" for text in problems] if numbered else problems
 
 
-def _pyxdf_differences(file: XdfFile) -> list[str]:
+def _pyxdf_differences(file: XdfFile | None) -> list[str]:
     import pyxdf
+
+    assert file
 
     def without_values(values: Any, stamps: Any, header: Any, _: int) -> tuple[Any, Any, Any]:
         """Two hours of EEG need not be in memory to be counted."""

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analysis.io.attempts import Attempt
 from ...analysis.io.recording import Signal
-from ...analysis.io.session_log import Attempt
+from ...analysis.io.session import Part
 from ...analysis.quality import channels as quality
+from ...analysis.quality.channels import FAULT_WORDS, name_faults
 from ...analysis.quality.emg import emg_active, emg_resting_level, still_span
-from ..session.files import Part, phase_spans
-from .electrodes import FAULT_WORDS, electrodes, name_faults
 
 Trials = Mapping[int, tuple[Part, Attempt]]
 
@@ -25,8 +25,8 @@ def bad_channels(parts: list[Part]) -> list[str]:
     """The channels that were flat, railed or full of hum, by fault."""
     faults, looks = Counter[tuple[quality.Fault, str]](), Counter[str]()
     for part in parts:
-        for header, signal in part.signals:
-            found = electrodes(header, part.log.header.protocol.streams)
+        for signal in part.signals:
+            found = signal.electrodes
             for values in _windows(part, signal, [e.column for e in found]):
                 looks.update(e.name for e in found)
                 judged = zip(found, quality.channel_quality(values, signal.rate), strict=True)
@@ -44,8 +44,8 @@ def covert_movement(parts: list[Part], trials: Trials) -> tuple[int | None, list
     """How many trials are covert (None without EMG), and those in which a muscle was active."""
     covert, active, has_emg = set[int](), set[int](), False
     for part in parts:
-        for header, signal in part.signals:
-            found = electrodes(header, part.log.header.protocol.streams)
+        for signal in part.signals:
+            found = signal.electrodes
             columns = [e.column for e in found if e.kind == "emg"]
             if not (windows := list(_windows(part, signal, columns))):
                 continue
@@ -63,7 +63,7 @@ def covert_movement(parts: list[Part], trials: Trials) -> tuple[int | None, list
 
 def _covert_spans(part: Part, attempt: Attempt) -> Iterator[tuple[float, float]]:
     conditions = [marker.fields.get("condition") for _, marker in attempt.phases] + [None]
-    protocol, spans = part.log.header.protocol, phase_spans(attempt)
+    protocol, spans = part.header.protocol, attempt.phase_spans
     for (_, marker), span, pair in zip(attempt.phases, spans, pairwise(conditions), strict=True):
         if still := still_span(protocol, marker.name, span, pair):
             yield still
@@ -71,7 +71,7 @@ def _covert_spans(part: Part, attempt: Attempt) -> Iterator[tuple[float, float]]
 
 def _windows(part: Part, signal: Signal, columns: list[int]) -> Iterator[NDArray]:
     """Stretches spread over the phases that were shown, but for the waits between the trials."""
-    spans = [(a.phases[0][0], min(a.ends, a.cut_at)) for a in part.log.attempts if a.trial]
+    spans = [(a.phases[0][0], min(a.ends, a.cut_at)) for a in part.attempts if a.trial]
     if not columns or not spans:
         return
     size, starts = max(16, round(_WINDOW * signal.rate)), []

@@ -5,26 +5,16 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from ...analysis.io.channels import some_of
-from ...analysis.quality.channels import Fault, channel_quality
+from ...analysis.io.channels import declared_kinds, some_of, stream_channels
+from ...analysis.quality.channels import FAULT_WORDS, Fault, channel_quality, name_faults
 from ...paradigms.schema.protocol import Protocol, Stream
 from ...recorder import lsl
 from ...recorder.errors import RecorderError
-from ...recorder.lsl.buffer import Tap
 from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
-from ...recorder.lsl.flow import is_signal
+from ...recorder.lsl.listener import SignalListener
 from ...recorder.recording.health import off_rate
 from ...recorder.xdf import StreamHeader
 from ...recorder.xdf.header import DTYPES
-from ..quality.electrodes import (
-    FAULT_WORDS,
-    declared_kinds,
-    electrodes,
-    name_faults,
-    names_and_types,
-)
 from .state import Check
 
 QUALITY_WINDOW = 2.0
@@ -51,13 +41,13 @@ class StreamChecks:
         self.headers: list[StreamHeader] = []
         """The whole headers of the signals among them."""
         self._resolver, self._protocol, self._names = resolver, protocol, names
-        self._taps: dict[str, Tap] = {}
+        self._listeners: dict[str, SignalListener] = {}
 
     def check(self) -> list[Check]:
         """One round."""
         try:
             self.streams = self._choose()
-            self._listen([found for found in self.streams if is_signal(found.header)])
+            self._listen([found for found in self.streams if found.header.is_signal])
         except RecorderError as error:
             self.streams = []
             self.close()
@@ -65,11 +55,11 @@ class StreamChecks:
             return [Check(name=problem.code, level="failure", text=problem.text, fix=problem.fix)]
         listed = ", ".join(f"'{found.header.name}'" for found in self.streams)
         checks = [Check(name="streams", level="ok", text=f"Found {listed}.")]
-        self.headers = [tap.header for tap in self._taps.values()]
-        for tap in self._taps.values():
-            declared = [s for s in self._protocol.streams if _wanted(s).matches(tap.header)]
-            for check in _of_signal(tap, declared, self.headers, self._seen):
-                checks.append(check.model_copy(update={"stream": tap.header.name}))
+        self.headers = [listener.header for listener in self._listeners.values()]
+        for listener in self._listeners.values():
+            declared = [s for s in self._protocol.streams if _wanted(s).matches(listener.header)]
+            for check in _of_signal(listener, declared, self.headers, self._seen):
+                checks.append(check.model_copy(update={"stream": listener.header.name}))
         return checks
 
     def close(self) -> None:
@@ -88,11 +78,12 @@ class StreamChecks:
 
     def _listen(self, signals: Sequence[ResolvedStream]) -> None:
         by_uid = {found.header.uid: found for found in signals}
-        for uid in [uid for uid, tap in self._taps.items() if uid not in by_uid or tap.lost]:
-            self._taps.pop(uid).close()
+        for uid in [uid for uid, listener in self._listeners.items() if uid not in by_uid]:
+            self._listeners.pop(uid).close()
         for uid, found in by_uid.items():
-            if uid not in self._taps:
-                self._taps[uid] = Tap(found, QUALITY_WINDOW)
+            if uid not in self._listeners:
+                self._listeners[uid] = SignalListener(found, QUALITY_WINDOW)
+            self._listeners[uid].require_connection()
 
 
 def _wanted(stream: Stream) -> StreamQuery:
@@ -100,12 +91,12 @@ def _wanted(stream: Stream) -> StreamQuery:
 
 
 def _of_signal(
-    tap: Tap,
+    listener: SignalListener,
     declared: Sequence[Stream],
     all_headers: Sequence[StreamHeader],
     seen: Callable[[], str],
 ) -> Iterator[Check]:
-    name, flow = tap.header.name, tap.flow
+    name, flow = listener.header.name, listener.flow
     if lsl.local_clock() - flow.latest > flow.patience:
         text = f"'{name}' is there but sends no samples."
         fix = f"Start the acquisition in its program. These were seen: {seen()}."
@@ -114,16 +105,16 @@ def _of_signal(
     if not flow.count:
         yield Check(name="flow", level="pending", text=f"Waiting for samples of '{name}'.")
         return
-    yield _rate(tap, declared)
-    yield _clock(tap)
+    yield _rate(listener, declared)
+    yield _clock(listener)
     if wanted := declared_kinds(declared):
         yield _channels(name, list(wanted), all_headers)
-    if declared or tap.header.type.lower() in ("eeg", "emg", "eog"):
-        yield from _quality(tap, declared)
+    if declared or listener.header.type.lower() in ("eeg", "emg", "eog"):
+        yield from _quality(listener, declared)
 
 
-def _rate(tap: Tap, declared: Sequence[Stream]) -> Check:
-    name, rate, measured = tap.header.name, tap.header.rate, tap.flow.measured_rate()
+def _rate(listener: SignalListener, declared: Sequence[Stream]) -> Check:
+    name, rate, measured = listener.header.name, listener.header.rate, listener.flow.measured_rate()
     if rate and measured is None:
         return Check(name="rate", level="pending", text=f"Measuring the rate of '{name}'.")
     if rate and off_rate(rate, measured):
@@ -138,9 +129,9 @@ def _rate(tap: Tap, declared: Sequence[Stream]) -> Check:
     return Check(name="rate", level="ok", text=text)
 
 
-def _clock(tap: Tap) -> Check:
-    name, delay = tap.header.name, tap.delay
-    if delay is None and lsl.local_clock() < tap.opened + _CLOCK_TIMEOUT:
+def _clock(listener: SignalListener) -> Check:
+    name, delay = listener.header.name, listener.delay
+    if delay is None and lsl.local_clock() < listener.opened + _CLOCK_TIMEOUT:
         return Check(name="clock", level="pending", text=f"Asking for the clock of '{name}'.")
     if delay is None:
         text = f"'{name}' does not answer clock queries, so its time cannot be corrected."
@@ -156,7 +147,7 @@ def _clock(tap: Tap) -> Check:
 
 def _channels(name: str, wanted: Sequence[str], headers: Sequence[StreamHeader]) -> Check:
     """Looks in all the streams, because the EMG may have a stream of its own."""
-    labels = [label for header in headers for label, _ in names_and_types(header)]
+    labels = [c.name for header in headers for c in stream_channels(header).channels]
     present = {label.lower() for label in labels}
     if not (missing := [label for label in wanted if label.lower() not in present]):
         return Check(name="channels", level="ok", text=f"'{name}' has the protocol's channels.")
@@ -165,11 +156,11 @@ def _channels(name: str, wanted: Sequence[str], headers: Sequence[StreamHeader])
     return Check(name="channels", level="warning", text=text, fix=fix)
 
 
-def _quality(tap: Tap, declared: Sequence[Stream]) -> Iterator[Check]:
-    name, found = tap.header.name, electrodes(tap.header, declared)
-    stamps, values = tap.recent()
-    rate = tap.header.rate or (len(stamps) - 1) / max(float(np.ptp(stamps)), 1e-3)
-    if not found or 0 < tap.header.rate < 16:
+def _quality(listener: SignalListener, declared: Sequence[Stream]) -> Iterator[Check]:
+    name, rate = listener.header.name, listener.rate
+    stamps, values = listener.latest(QUALITY_WINDOW)
+    found = stream_channels(listener.header, declared, [values]).electrodes
+    if not found or 0 < listener.header.rate < 16:
         return
     if len(stamps) < max(16, rate) or not rate:
         yield Check(name="quality", level="pending", text=f"Looking at the channels of '{name}'.")

@@ -122,7 +122,7 @@ class SessionLink:
         return self._connection.state
 
 
-def find_sessions(study: Path) -> list[SessionLink]:
+def find_links(study: Path) -> list[SessionLink]:
     """This computer's sessions in a study folder, running or lately ended, the newest first."""
     links = []
     for path in (study / FOLDER).glob("*.json"):

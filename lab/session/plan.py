@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...analysis.io.session import Session, SessionFile, find_sessions, open_session
 from ...common.problems import Problem
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import SessionHeader
@@ -15,9 +16,8 @@ from ...paradigms.planning.plan import Phase, Plan, make_plan
 from ...paradigms.presentation.marker_sender import planned_phases, planned_trials
 from ..errors import LabError
 from ..terminal.output import note
-from .files import Part, SessionFile, sessions_among, usable_trials
 from .header import describe_session
-from .ipc import find_sessions
+from .ipc import find_links
 from .settings import SessionSettings
 from .state import ENDED
 
@@ -73,7 +73,7 @@ def _recorded(
     files = place.root.rglob("*.xdf") if settings.external else place.folder.glob("*.xdf")
     return [
         parts
-        for parts in sessions_among(files, thorough=thorough)
+        for parts in find_sessions(files, thorough=thorough)
         if ((h := parts[0].header).subject, h.session) == (place.subject, place.session)
         and h.protocol.name == protocol
         and (not settings.runs or {trial.run for trial in h.trials} & set(settings.runs))
@@ -82,7 +82,7 @@ def _recorded(
 
 def _require_not_running(settings: SessionSettings, protocol: str) -> None:
     place = settings.place
-    for link in find_sessions(place.root):
+    for link in find_links(place.root):
         state = link.state(watching=False)
         same = (state.subject, state.session, state.protocol) == (
             place.subject, place.session, protocol,
@@ -99,9 +99,8 @@ def _resumed(
 ) -> SessionPlan:
     place = settings.place
     for entries in sorted(earlier, key=lambda entries: -entries[-1].path.stat().st_mtime):
-        parts = [Part.read(entry) for entry in entries]
         plan = settings.presentation.adapt(_same_plan(entries[0]))
-        if rest := _rest(plan, parts):
+        if rest := _rest(plan, open_session(entries)):
             _require_same_kind(entries[0], settings)
             break
     else:
@@ -148,11 +147,10 @@ def _require_same_kind(entry: SessionFile, settings: SessionSettings) -> None:
         raise LabError(f"{entry.path} is no simulation. Drop --simulate to resume it.")
 
 
-def _rest(plan: Plan, parts: Sequence[Part]) -> tuple[Plan, int] | None:
+def _rest(plan: Plan, recorded: Session) -> tuple[Plan, int] | None:
     """The plan without what is recorded, and the step to go on at. None if no data is missing."""
-    held = usable_trials(parts)
-    shown = [(part, a) for part in parts for a in part.log.attempts]
-    steps = {a.phases[0][1].number("step") for part, a in shown if not a.trial and part.holds(a)}
+    held, shown = recorded.complete_trials, recorded.attempts
+    steps = {a.phases[0][1].number("step") for p, a in shown if not a.trial and p.is_complete(a)}
     cut = {plan.protocol.epoch_phase(name) for name in plan.protocol.epochs}
     reached = max((plan.trials[trial][-1].step for trial in held), default=0)
     open_blocks = {(p[0].run, p[0].block) for trial, p in plan.trials.items() if trial not in held}

@@ -3,7 +3,7 @@
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
-from unspoken.lab.session.ipc import find_sessions
+from unspoken.lab.session.ipc import find_links
 from unspoken.paradigms.markers import Marker
 
 from .cli import started, wait_until
@@ -33,11 +33,11 @@ def quick_arguments(folder, stream, repeat=4, more=""):
 @contextlib.contextmanager
 def running(folder, arguments, **options):
     """`run` in a process of its own, and the link to it."""
-    before = len(find_sessions(folder))
+    before = len(find_links(folder))
     with started("run", *arguments, **options) as process:
-        wait_until(lambda: len(find_sessions(folder)) > before or process.poll() is not None, 90)
+        wait_until(lambda: len(find_links(folder)) > before or process.poll() is not None, 90)
         assert process.poll() is None, process.communicate()
-        yield process, find_sessions(folder)[0]
+        yield process, find_links(folder)[0]
 
 
 def state_when(link, condition, watching=False):

@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 from selenium.webdriver import Keys
 
-from unspoken.lab.session.ipc import find_sessions
+from unspoken.lab.session.ipc import find_links
 from unspoken.recorder import read_xdf
 
 from support.amplifier import Amplifier, jumps
@@ -205,7 +205,7 @@ def test_a_participant_is_run_through_every_mishap(operator, tmp_path):
             operator.sees(".banner.alarm", "A session that was running goes on")
             operator.audit()
         with console(tmp_path) as server:
-            (link,) = find_sessions(tmp_path)
+            (link,) = find_links(tmp_path)
             state_when(link, lambda state: state.trials_done > before + 1)
             browser.get(server.address)
             operator.sees("#who", "real · subject P07 · session 01")

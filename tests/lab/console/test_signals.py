@@ -8,8 +8,8 @@ from scipy import signal
 
 from unspoken.lab.cli import build_parser
 from unspoken.lab.commands import options
-from unspoken.lab.console import feeds, launching
-from unspoken.lab.console.cap import Cap
+from unspoken.lab.console import launching
+from unspoken.lab.console.cap import KEEP, Cap
 from unspoken.lab.console.muscles import LINGER, EmgMonitor
 from unspoken.lab.console.plan_tracker import PlanTracker
 from unspoken.lab.console.protocols import Protocols
@@ -19,6 +19,7 @@ from unspoken.lab.hardware.outputs import Presentation
 from unspoken.paradigms import load_protocol
 from unspoken.paradigms.displays import Window
 from unspoken.recorder import lsl
+from unspoken.recorder.lsl import config, listener
 from unspoken.recorder.lsl.discovery import ResolvedStream
 from unspoken.recorder.xdf import Channel, StreamHeader
 from unspoken.recorder.xdf.header import describe
@@ -33,11 +34,13 @@ class Wire:
     """A feed that is handed its samples, on a clock that follows them."""
 
     def __init__(self, monkeypatch, labels, unit="microvolts", rate=RATE):
-        monkeypatch.setattr(feeds.Feed, "_run", lambda self: None)
-        monkeypatch.setattr(lsl, "local_clock", lambda: self.now)
+        monkeypatch.setattr(listener.Listener, "_run", lambda self: None)
+        self.now = 100.0
+        for module in (lsl, config):
+            monkeypatch.setattr(module, "local_clock", lambda: self.now)
         desc = describe([Channel(label, "", unit) for label in labels])
         self.header = StreamHeader("amp", "EEG", len(labels), rate, "float32", desc=desc)
-        self.feed, self.now = feeds.SignalFeed(ResolvedStream(self.header, None)), 100.0
+        self.feed = listener.SignalListener(ResolvedStream(self.header, None), KEEP)
 
     def push(self, values, packet=20, shift=0.0):
         for start in range(0, len(values), packet):
@@ -47,7 +50,7 @@ class Wire:
             self.feed._take(stamps + shift, piece)
 
     def cap(self):
-        return Cap(self.feed, self.header, [])
+        return Cap(self.feed, [])
 
 
 def wave(hertz, seconds=3):
@@ -120,6 +123,15 @@ def test_the_spectrum_is_welchs_in_microvolts_though_no_unit_is_declared(monkeyp
     wire.now += 5
     cap.update_snapshot()
     assert cap.snapshot is None, "old samples must not pass for a good cap"
+
+
+def test_a_dead_electrode_labelled_exg_is_shown_as_flat(monkeypatch):
+    wire, values = Wire(monkeypatch, ["ExG 1", "ExG 2", "ExG 3"]), noise(12, 3)
+    values[:, 2] = 0
+    wire.push(values)
+    cap = wire.cap()
+    cap.update_snapshot()
+    assert cap.snapshot.faults == [None, None, "flat"]
 
 
 def test_the_head_is_seen_from_above_with_the_nose_up(monkeypatch):

@@ -77,6 +77,18 @@ def test_each_fault_is_found_where_it_was_put(tmp_path, session):
     assert recorded == make_epochs(path).metadata["label"].value_counts().to_dict()
 
 
+def test_a_dead_electrode_labelled_exg_is_not_good(tmp_path):
+    text = PROTOCOL.replace(", channels: [C3, C4, Cz, Pz], emg: [jaw]", "")
+    unspoken("simulate", write_protocol(tmp_path, text), "--out", tmp_path / "a.xdf")
+    streams = loaded(tmp_path / "a.xdf")
+    marks, (eeg,) = streams.pop(STREAM_NAME), streams.values()
+    eeg.values[:, 2] = 0
+    for number, label in enumerate(eeg.header.desc.iter("label"), 1):
+        label.text = f"ExG {number}"
+    verdict = judge(write_xdf(tmp_path / "b.xdf", eeg, marks))
+    assert (verdict.grade, verdict.bad_channels) == ("CHECK", ["Flat: ExG 3"])
+
+
 def test_a_count_that_pyxdf_reads_otherwise_is_told(tmp_path, session):
     eeg, marks, _ = session
     # With a wild last clock offset, pyxdf believes a footer whose count is too low.

@@ -15,12 +15,18 @@ from support.amplifier import Amplifier
 from support.cli import finished, started, unspoken, wait_until
 from support.sessions import quick_arguments, side_by_side
 
+EXG = ("ExG 1", "ExG 2", "ExG 3")
+
 
 def spoil_four_channels(values, times):
     values[:, 1] = 0
     values[:, 2] = np.clip(values[:, 2] * 1e6, -187_500, 187_500)
     values[:, 3] += 80 * np.sin(120 * np.pi * times)
     values[::50, 4] = np.nan
+
+
+def zero_the_last(values, times):
+    values[:, -1] = 0
 
 
 def test_each_fault_of_a_stream_is_named_and_nothing_else(tmp_path):
@@ -51,6 +57,7 @@ def test_each_fault_of_a_stream_is_named_and_nothing_else(tmp_path):
         ({}, ", rate: 500 Hz", ["the protocol asks for 500 Hz"]),
         ({}, ", channels: [C3, Oz], emg: [jaw]", ["lacks the protocol's channels Oz, jaw"]),
         ({"spoil": spoil_four_channels}, "", spoilt),
+        ({"spoil": zero_the_last, "labels": ("Counter", *EXG)}, "", ["Flat: ExG 3 in"]),
     ]
     side_by_side(scenario, cases)
 

@@ -19,7 +19,7 @@ import pytest
 from unspoken.analysis import make_epochs
 from unspoken.lab.errors import LabError
 from unspoken.lab.quality.judging import judge, verdict_text
-from unspoken.lab.session.ipc import ConnectionFile, find_sessions, launch
+from unspoken.lab.session.ipc import ConnectionFile, find_links, launch
 from unspoken.lab.session.state import ENDED, Command
 from unspoken.paradigms import load_protocol, make_plan
 from unspoken.paradigms.markers import STREAM_NAME, Marker
@@ -157,7 +157,7 @@ def from_a_console(folder):
             values[:, 4] *= 20
 
     def send(kind, text="", **more):
-        return find_sessions(folder)[0].send(Command(kind=kind, text=text, **more))
+        return find_links(folder)[0].send(Command(kind=kind, text=text, **more))
 
     burst = False
     with Amplifier(labels=("Counter", "C3", "C4", "Cz", "jaw"), spoil=spoil) as amp:
