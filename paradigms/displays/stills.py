@@ -7,8 +7,7 @@ from PIL import Image
 from ..presentation.clocks import VirtualClock
 from ..scenes import Moment, phase_scenes
 from ..schema.protocol import Screen
-from .base import Window
-from .opening import open_display
+from . import Window, open_display
 
 
 class Stills:
