@@ -21,10 +21,10 @@ from ..errors import AnalysisError
 from ..models.base import MICROVOLTS, spread
 from ..models.covariance import Covariance, TangentSpace
 from ..models.features import band_passed, segment_means
-from .jobs import one_thread
 from .scoring import balanced_accuracy, p_value
 from .splits import Indices, Split, numbered, one_label_each, shuffled_labels
 from .tasks import Task
+from .validation import one_thread
 
 ALARM = 0.01
 """The p-value at which a control fires. It is strict because there are several controls."""

@@ -11,6 +11,7 @@ from scipy import stats
 from ..errors import AnalysisError
 from .splits import Design, Indices
 
+ALPHA = 0.05
 OVERLAP = 2.0
 """The variance of a cross-validated accuracy, relative to that of independent tests. Any two
 epochs in different folds affect each other twice: each trains the model that tests the other."""

@@ -13,11 +13,10 @@ from ..execution.cache import Cache, require_writable
 from ..execution.executor import Executor
 from ..models.saved import Model, model_files, save_models
 from ..report.page import write_report
-from .jobs import CHECKPOINTS
 from .plan import DecodingRequest, plan_decoding
 from .results import assemble, describe, plan_notes
 from .source import Data, Source
-from .validation import Row, Validation
+from .validation import CHECKPOINTS, Row, Validation
 
 log = logging.getLogger("unspoken")
 RESULTS, REPORT = "results.json", "report.html"

@@ -22,11 +22,10 @@ from ..epoching.storage import trial_table
 from ..errors import AnalysisError
 from ..models.features import EnvelopeAndFineStructure, segment_means
 from ..models.pipelines import fit_steps, learners, predict_steps
-from .jobs import Fold, Job, Result, one_thread
 from .scoring import balanced_accuracy, interval, paired_test
 from .splits import Design, Indices, Split, leak_free_split
 from .tasks import select
-from .validation import Row, Validation, fold_accuracies, joined
+from .validation import Fold, Job, Result, Row, Validation, fold_accuracies, joined, one_thread
 
 _WAVEFORM_POINTS = 200
 

@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...common.files import write_text
+from ..decoding.scoring import ALPHA
 from ..decoding.tasks import Task
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
 from ..public_data.published import beside_paper
-from . import paper_figures
-from .figures import chance_figure, embed, evoked_figure, plot_style
+from . import figures
+from .figures import embed, plot_style
 from .preprocessing import preprocessing_section
 from .templates import TEMPLATES
 
@@ -30,7 +31,7 @@ def write_report(path: Path, headline: Task, results: Entry) -> None:
         return embed(figure, results["simulated"])
 
     with plot_style():
-        evoked = draw(evoked_figure(headline))
+        evoked = draw(figures.evoked_figure(headline))
         names = dict.fromkeys(row["analysis"] for row in results["results"])
         sections = [_section(name, results, draw) for name in names]
     page = TEMPLATES.get_template("report.html").render(
@@ -58,7 +59,7 @@ def _section(name: str, results: Entry, draw: Callable[[Figure], str]) -> Entry:
         "name": name,
         "pairs": [(row, _shuffled(row, rows)) for row in rows if row["leak_free"]],
         "tasks": tasks,
-        "windows": len(tasks) > 1 and draw(paper_figures.windows_figure(main)),
+        "windows": len(tasks) > 1 and draw(figures.windows_figure(main)),
         "controls": controls,
         "maps": [_map(entry, draw) for entry in maps],
     }
@@ -77,8 +78,8 @@ def _task(row: Entry, rows: list[Entry], results: Entry, draw: Callable[[Figure]
     return {
         "row": row,
         "shuffled": _shuffled(row, rows),
-        "chance": draw(chance_figure(row)),
-        "bars": bool(tests) and draw(paper_figures.pipelines_figure(own)),
+        "chance": draw(figures.chance_figure(row)),
+        "bars": bool(tests) and draw(figures.pipelines_figure(own)),
         "folds": [
             {
                 "row": other,
@@ -89,11 +90,9 @@ def _task(row: Entry, rows: list[Entry], results: Entry, draw: Callable[[Figure]
             for other in sorted(own, key=lambda other: not other["leak_free"])
         ],
         "transfers": [
-            (other, draw(paper_figures.transfer_figure(other)))
-            for other in own
-            if "transfer" in other
+            (other, draw(figures.transfer_figure(other))) for other in own if "transfer" in other
         ],
-        "waveforms": "transfer" in row and draw(paper_figures.waveforms_figure(row)),
+        "waveforms": "transfer" in row and draw(figures.waveforms_figure(row)),
     }
 
 
@@ -101,9 +100,9 @@ def _map(entry: Entry, draw: Callable[[Figure], str]) -> Entry:
     return {
         "test": entry["test"],
         "points": np.size(entry["p_values"]),
-        "uncorrected": np.less(entry["p_values"], paper_figures.ALPHA).sum(),
-        "corrected": np.less_equal(entry["p_corrected"], paper_figures.ALPHA).sum(),
-        "figure": draw(paper_figures.difference_figure(entry)),
+        "uncorrected": np.less(entry["p_values"], ALPHA).sum(),
+        "corrected": np.less_equal(entry["p_corrected"], ALPHA).sum(),
+        "figure": draw(figures.difference_figure(entry)),
     }
 
 

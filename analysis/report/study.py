@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 
 from ..export.tables import table_text
 from ..study.summary import is_significant
-from . import paper_figures
+from . import figures
 from .figures import embed, plot_style
-from .study_figures import count_figure, participants_figure
 from .templates import TEMPLATES
 
 Entry = dict[str, Any]
@@ -92,10 +91,10 @@ def _section(protocol: Entry, name: str, draw: Draw) -> Entry:
     tasks = dict.fromkeys(row["task"] for row in rows)
     return {
         "name": name,
-        "windows": len(tasks) > 1 and bool(main) and draw(paper_figures.windows_figure(main)),
+        "windows": len(tasks) > 1 and bool(main) and draw(figures.windows_figure(main)),
         "window_tests": tests,
         "tasks": [_task(protocol, [r for r in rows if r["task"] == task], draw) for task in tasks],
-        "maps": [(entry, draw(count_figure(entry))) for entry in maps],
+        "maps": [(entry, draw(figures.count_figure(entry))) for entry in maps],
         "controls": controls,
     }
 
@@ -110,11 +109,10 @@ def _task(protocol: Entry, rows: list[Entry], draw: Draw) -> Entry:
     }
     return {
         "main": main,
-        "dots": draw(participants_figure(main, LABELS)),
+        "dots": draw(figures.participants_figure(main, LABELS)),
         "people": [_person(person, first) for person in protocol["participants"]],
         "baselines": [r for r in rows if r["scheme"] == "within" and r not in main],
-        "bars": bool(tests and _as_folds(rows))
-        and draw(paper_figures.pipelines_figure(_as_folds(rows))),
+        "bars": bool(tests and _as_folds(rows)) and draw(figures.pipelines_figure(_as_folds(rows))),
         "pipelines": [
             (row, tests.get((row["scheme"], row["pipeline"])))
             for row in rows
@@ -157,4 +155,4 @@ def _transfer_curve(row: Entry, draw: Draw) -> str | None:
         if point["sd"] is not None
     ]
     shown = row | {"transfer": {"curve": curve}}
-    return draw(paper_figures.transfer_figure(shown)) if curve else None
+    return draw(figures.transfer_figure(shown)) if curve else None

@@ -60,9 +60,8 @@ def hold_out(
     """The row of the pool's ``member``-th participant, whom the model has never seen."""
     import numpy as np
 
-    from ..decoding.jobs import Fold
     from ..decoding.splits import Split
-    from ..decoding.validation import PERMUTATIONS, Validation
+    from ..decoding.validation import PERMUTATIONS, Fold, Validation
 
     pool, one = cache.require(pool_key), _validation(cache, question, task)
     owners = np.repeat(range(len(pool["labels"])), list(map(len, pool["labels"])))

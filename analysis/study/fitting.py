@@ -11,8 +11,7 @@ from ..execution.executor import Executor
 from .cutting import SESSION
 
 if TYPE_CHECKING:
-    from ..decoding.jobs import Job, Result
-    from ..decoding.validation import Row, Validation
+    from ..decoding.validation import Job, Result, Row, Validation
 
 
 @dataclass(frozen=True)

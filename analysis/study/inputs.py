@@ -1,14 +1,19 @@
 """What a study starts from: the files of a folder, or of a public data set."""
 
+import hashlib
 import itertools
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+from ...recorder.errors import RecorderError
 from ..errors import AnalysisError
-from ..io.discovery import ENDINGS, MAX_FILES, LeftOut, walk
+from ..execution.cache import digest, file_hash
+from ..io.discovery import ENDINGS, MAX_FILES, LeftOut, pieces, walk
 from ..public_data import catalogue
 
 DEFAULT_OUT = "study-results"
+_OPENING_SAMPLES = 64
 
 
 @dataclass(frozen=True)
@@ -28,21 +33,17 @@ def default_out(source: Path) -> Path:
     return source / DEFAULT_OUT
 
 
-def require_source(source: Path) -> None:
-    """Refuse what is neither a folder nor a data set's name."""
-    if source.is_file():
-        raise AnalysisError(f"{source} is a file. Give its folder, or use 'unspoken train'.")
-    if not (source.is_dir() or catalogue.is_public(source)):
-        raise AnalysisError(
-            f"There is no folder {source}. Check the path, or name one of the public data sets "
-            f"{', '.join(catalogue.DATA_SETS)}."
-        )
-
-
 def find_inputs(source: Path) -> Inputs:
     """The files in a folder and below it, or those of a data set, downloaded if need be."""
     if catalogue.is_public(source):
         return _fetched(source)
+    if source.is_file():
+        raise AnalysisError(f"{source} is a file. Give its folder, or use 'unspoken train'.")
+    if not source.is_dir():
+        raise AnalysisError(
+            f"There is no folder {source}. Check the path, or name one of the public data sets "
+            f"{', '.join(catalogue.DATA_SETS)}."
+        )
     folder, left_out, broken = source.resolve(), LeftOut(), LeftOut()
     paths = list(itertools.islice(walk(folder, left_out, broken), MAX_FILES + 1))
     if not paths:
@@ -69,3 +70,68 @@ def _fetched(name: Path) -> Inputs:
     if not paths:
         raise AnalysisError(next(iter(broken.values())))
     return Inputs(paths[0].parent, paths, broken=broken)
+
+
+def describe_file(path: Path) -> dict[str, Any]:
+    """The fields of ``FoundRecording``, except for the name. The signal is not read."""
+    from ..epoching.storage import is_epochs_file
+    from ..io.opening import is_xdf, open_recording
+    from ..io.recording import Selection
+
+    if is_xdf(path):
+        facts = _of_xdf(path)
+    elif is_epochs_file(path):
+        facts = _of_epochs(path)
+    else:
+        facts = {"simulated": open_recording(path, Selection()).simulated}
+    sizes = {piece: piece.stat().st_size for piece in pieces(path)}
+    hashes = {piece: file_hash(piece) for piece in sizes}
+    whole = hashlib.sha256("".join(hashes.values()).encode()).hexdigest()
+    return {
+        "size": sum(sizes.values()),
+        "sha256": whole if len(hashes) > 1 else hashes[path],
+        # A renamed BrainVision header differs, and its data does not.
+        "origin": hashes[max(sizes, key=lambda piece: sizes[piece])],
+    } | facts
+
+
+def _of_xdf(path: Path) -> dict[str, Any]:
+    from ..io.xdf_source import XdfSource
+
+    try:
+        source = XdfSource(path)
+    except RecorderError as error:
+        raise AnalysisError(str(error)) from None
+    streams = source.file.streams
+    facts: dict[str, Any] = {"simulated": any(stream.header.simulated for stream in streams)}
+    if signals := [s for s in streams if s.header.rate and not s.header.is_text and len(s)]:
+        start = (signals[0].stamps[:_OPENING_SAMPLES], signals[0].read(0, _OPENING_SAMPLES))
+        facts["origin"] = digest(tuple(stream.xml for stream in streams), *start)
+    for stream in streams:
+        if stream.header.is_text and len(stream) and (own := source.track(stream).session):
+            return facts | {
+                "protocol": own.protocol.name,
+                "subject": own.subject,
+                "session": own.session,
+                "session_id": own.id,
+                "part": own.part,
+                "span": stream.stamps[[0, -1]].tolist(),
+                "analyses": [analysis.title for analysis in own.protocol.analyses],
+                "online": not own.trials,
+            }
+    return facts
+
+
+def _of_epochs(path: Path) -> dict[str, Any]:
+    from ..epoching.provenance import Provenance
+    from ..epoching.storage import load_epochs
+
+    epochs = load_epochs([path])
+    provenance = Provenance.of(epochs)
+    return {
+        "simulated": provenance.simulated,
+        "protocol": provenance.protocol.name if provenance.protocol else "",
+        "analyses": [one.title for one in provenance.recipe.analyses] if provenance.recipe else [],
+        "cut_from": provenance.files,
+        "origin": digest(epochs.get_data(copy=False)),
+    }

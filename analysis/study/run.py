@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from tqdm import tqdm
@@ -17,20 +16,10 @@ from ..io.naming import in_order
 from ..io.participants import gather
 from . import output
 from .fitting import check_choices
-from .inputs import Inputs, find_inputs, require_source
+from .inputs import Inputs, find_inputs
 from .schedule import Entry, ParticipantResult, StudySchedule, StudySettings
 
 _REPAIR_PASSES = 3
-
-
-@dataclass(frozen=True)
-class StudyResult:
-    """What ``analyse_study`` returns."""
-
-    results: Entry
-    """The content of ``study.json``."""
-    fitted: int
-    """The folds that were not in the cache."""
 
 
 def analyse_study(
@@ -41,10 +30,13 @@ def analyse_study(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
-) -> StudyResult:
-    """Analyse a folder or a public data set. Raises AnalysisError only if nothing has a result."""
-    require_source(source)
-    output.require_study_folder(out := out.resolve(), overwrite)
+) -> tuple[Entry, int]:
+    """Analyse a folder or a public data set. Raises AnalysisError only if nothing has a result.
+
+    Returns the content of ``study.json``, and the number of folds that were not in the cache.
+    """
+    if not source.is_file():  # which is refused below, by a better message
+        output.require_study_folder(out := out.resolve(), overwrite)
     inputs, cache = find_inputs(source), Cache(out / output.CACHE)
     pool = ClusterWorkers(scheduler) if scheduler else LocalWorkers(workers)
     with _progress() as on_progress, Executor(cache, pool, on_progress) as executor:
@@ -59,7 +51,7 @@ def analyse_study(
         _require_results(study)
         files = executor.submit(output.render_files, study, key=[study, report_version()])
         output.write_files(out, executor.result(files))
-    return StudyResult(output.read_results(out / output.RESULTS), schedule.fitted)
+    return output.read_results(out / output.RESULTS), schedule.fitted
 
 
 @contextmanager

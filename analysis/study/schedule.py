@@ -16,7 +16,7 @@ from ..execution.cache import file_state
 from ..execution.executor import Executor
 from ..io.discovery import FoundRecording, LeftOut, pieces
 from ..io.participants import ParticipantRecordings
-from . import across, cutting, fitting, survey
+from . import across, cutting, fitting, inputs
 from .fitting import Question
 
 Entry = dict[str, Any]
@@ -94,7 +94,7 @@ class StudySchedule:
                 continue
             new = any(abs(time.time() - state[1] / 1e9) < _TIMESTAMP_RESOLUTION for state in states)
             key = None if new else [name, states]
-            steps[name] = self._executor.submit(survey.describe_file, path, key=key)
+            steps[name] = self._executor.submit(inputs.describe_file, path, key=key)
         for name, step in steps.items():
             if isinstance(facts := self._executor.outcome(step), AnalysisError):
                 self._mark_broken(name, facts)

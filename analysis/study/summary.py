@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..decoding.scoring import paired_test
+from ..decoding.scoring import ALPHA, paired_test
 from ..public_data.published import beside_paper
 
 Entry = dict[str, Any]
-ALPHA = 0.05
 SCHEMES = ("within", "shuffled", "sessions", "participants")
 """Held out within a participant; the paper's shuffled split; across sessions; across people."""
 

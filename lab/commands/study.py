@@ -34,15 +34,9 @@ _SCHEMES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "folder",
-        type=Path,
-        metavar="FOLDER",
-        help="holds recordings or -epo.fif files; or a public data set, such as Nguyen2017_V",
-    )
-    add(
-        "--out", type=Path, metavar="DIR", help="the folder to write (default FOLDER/study-results)"
-    )
+    add("folder", type=Path, metavar="FOLDER",
+        help="recordings or -epo.fif files; or a public data set, as Nguyen2017_V")  # fmt: skip
+    add("--out", type=Path, metavar="DIR", help="where to write (default FOLDER/study-results)")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=options.number(int, 1, 256), metavar="N",
           help="processes on this computer (default: one for each core)")  # fmt: skip
@@ -69,22 +63,15 @@ def run_study(source: str | Path, args: argparse.Namespace) -> None:
 
     out, own = args.out or default_out(Path(source)), vars(args).get
     settings = StudySettings(epoch_options.epoching(args), choices(args), own("pool", POOL))
-    finished = analyse_study(
-        Path(source),
-        out,
-        settings,
-        workers=own("workers"),
-        scheduler=own("scheduler"),
-        overwrite=args.overwrite,
-    )
-    results = finished.results
+    where = {"workers": own("workers"), "scheduler": own("scheduler")}
+    results, fitted = analyse_study(Path(source), out, settings, overwrite=args.overwrite, **where)
     note(*(f"Left out {entry['file']}: {entry['reason']}" for entry in results["left_out"]))
     note(*(f"No result for {', '.join(names)}: {why}" for names, why in problems(results)))
     note(*results["notes"])
     for protocol in results["protocols"]:
         note(*protocol["notes"])
         _print_protocol(protocol)
-    print(f"{finished.fitted} folds fitted; any others were in the cache.")
+    print(f"{fitted} folds fitted; any others were in the cache.")
     print(f"Report: {(out / REPORT).absolute()}")
 
 

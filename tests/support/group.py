@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from unspoken.analysis.decoding.jobs import Job
+from unspoken.analysis.decoding.validation import Job
 from unspoken.analysis.epoching.storage import save_epochs
 from unspoken.analysis.execution.workers import perform
 from unspoken.analysis.study import run

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from unspoken.analysis import AnalysisError, information_transfer_rate, train
-from unspoken.analysis.decoding.jobs import Fold
 from unspoken.analysis.decoding.plan import DecodingRequest, plan_decoding
 from unspoken.analysis.decoding.scoring import interval, paired_test
 from unspoken.analysis.decoding.source import Source
 from unspoken.analysis.decoding.splits import Design, leak_free_split, shuffled_labels
+from unspoken.analysis.decoding.validation import Fold
 from unspoken.analysis.models import RecurrentNetwork
 
 from support.decoding import as_epochs, dealt, declaring, planted, study

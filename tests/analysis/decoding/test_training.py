@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from unspoken.analysis import AnalysisError, load_model, train
-from unspoken.analysis.decoding.jobs import Job
+from unspoken.analysis.decoding.validation import Job
 from unspoken.analysis.epoching.provenance import Provenance
 from unspoken.common import progress
 from unspoken.paradigms.schema.analyses import Analysis, analysis_mistakes
