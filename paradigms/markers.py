@@ -14,6 +14,7 @@ from urllib.parse import unquote
 from pydantic import TypeAdapter, ValidationError
 
 from .errors import ProtocolError
+from .schema.epochs import METADATA_COLUMNS
 from .schema.protocol import Protocol
 
 MARKER_FORMAT = 1
@@ -21,9 +22,8 @@ STREAM_NAME = "Unspoken markers"
 STREAM_TYPE = "Markers"
 HEADER_ELEMENT = "unspoken"
 EVENT_PREFIX = "event:"
-RESERVED_FIELDS = frozenset(
-    "run block trial phase step n for late duration until show onset file epoch index "
-    "marker repetition code play listen correct extend attempt flag note paused".split()
+RESERVED_FIELDS = METADATA_COLUMNS.union(
+    "phase step n for duration until show index code play listen correct extend".split()
 )
 """Names that markers, plans and epoch metadata need for themselves."""
 PASSIVE_LABELS = ("rest", "idle", "baseline")

@@ -30,21 +30,10 @@ class Review:
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class _Trial:
-    label: str
-    condition: str
-    block: tuple[int | None, int | None]
-
-
 def review(plan: Plan) -> Review:
     """Summarise a plan, and warn of confounds and likely slips."""
-    field = plan.protocol.label_field
-    trials = [
-        _Trial(first.item[field], first.condition, (first.run, first.block))
-        for first, *_ in plan.trials.values()
-    ]
-    counts = Counter(trial.label for trial in trials)
+    trials = [phases[0] for phases in plan.trials.values()]
+    counts = Counter(trial.trial_label for trial in trials)
     order = plan.protocol.order
     waits = sum(phase.duration is None for phase in plan.phases)
     listed = ", ".join(f"{label}: {count}" for label, count in sorted(counts.items())[:30])
@@ -76,7 +65,7 @@ def needed_accuracy(trials: int, classes: int) -> float | None:
     return None
 
 
-def _significance(trials: Sequence[_Trial], classes: int) -> str:
+def _significance(trials: Sequence[Phase], classes: int) -> str:
     conditions = Counter(trial.condition for trial in trials)
     count = min(conditions.values())
     what = "trials of one condition" if len(conditions) > 1 else "trials"
@@ -110,14 +99,10 @@ def _on_spelling(plan: Plan) -> Iterator[str]:
 
 def _on_cues(plan: Plan) -> Iterator[str]:
     protocol, field = plan.protocol, plan.protocol.label_field
-    specs = [spec for specs in protocol.sections.values() for spec in specs]
-    used = (names_in(t) for spec in specs for key, t in spec.texts if key in ("show", "play"))
-    plain = all(next(iter(layer)) in _PLAIN_SCENES for spec in specs for layer in spec.show)
-    if (
-        plain
-        and len(protocol.items) > 1
-        and all(set(protocol.items[0]).isdisjoint(n) for n in used)
-    ):
+    used = (names_in(t) for s in protocol.specs for key, t in s.texts if key in ("show", "play"))
+    plain = all(next(iter(layer)) in _PLAIN_SCENES for s in protocol.specs for layer in s.show)
+    cued = any(protocol.items[0].keys() & names for names in used)
+    if plain and len(protocol.items) > 1 and not cued:
         yield (
             "Nothing shows or plays the item, so the participant cannot know it. Write it with a "
             f"dollar sign, as in 'show: {{text: ${field}}}'."
@@ -147,13 +132,13 @@ def _on_conditions(plan: Plan) -> Iterator[str]:
         )
 
 
-def _on_confounds(trials: Sequence[_Trial], plan: Plan) -> Iterator[str]:
+def _on_confounds(trials: Sequence[Phase], plan: Plan) -> Iterator[str]:
     blocks: dict[str, set[object]] = defaultdict(set)
     for trial in trials:
-        blocks[trial.label].add(trial.block)
+        blocks[trial.trial_label].add((trial.run, trial.block))
     if len(blocks) < 2:
         return
-    total = len({trial.block for trial in trials})
+    total = len({(trial.run, trial.block) for trial in trials})
     label, fewest = min(((name, len(own)) for name, own in blocks.items()), key=lambda x: x[1])
     if total > 1 and fewest == 1:
         yield (
@@ -166,7 +151,7 @@ def _on_confounds(trials: Sequence[_Trial], plan: Plan) -> Iterator[str]:
             f"an effect unless whole blocks are held out, as 'train' does. '{label}' then counts "
             f"as {fewest} cases, and significance needs more than the accuracy above."
         )
-    if (share := _explained_position([trial.label for trial in trials])) > _TREND:
+    if (share := _explained_position([trial.trial_label for trial in trials])) > _TREND:
         yield (
             f"Label is confounded with time: it explains {share:.0%} of where a trial stands in "
             "the session, so fatigue and drying gel look like an effect. Shuffle the trials."
@@ -202,7 +187,7 @@ def _on_epochs(plan: Plan) -> Iterator[str]:
     if not protocol.epochs:
         yield "No epochs are declared. Add 'epochs:', so that the recording needs no flags."
     anchors = {protocol.epoch_phase(name) for name in protocol.epochs}
-    shortest = {spec.phase: spec.shortest for specs in protocol.sections.values() for spec in specs}
+    shortest = {spec.phase: spec.shortest for spec in protocol.specs}
     cues = anchors | {
         spec.phase
         for spec in protocol.trial
@@ -240,13 +225,9 @@ def _cue_within(
         if other == index or phase.name not in cues:
             continue
         still_on = onset <= window[0] < onsets[other + 1] and phase.trial != own.trial
-        if window[0] < onset < window[1] or (still_on and _another_label(phase, own)):
+        if window[0] < onset < window[1] or (still_on and phase.trial and phase.label != own.label):
             return phase, onset
     return None
-
-
-def _another_label(phase: Phase, own: Phase) -> bool:
-    return phase.trial is not None and phase.label != own.label
 
 
 def _on_fatigue(plan: Plan) -> Iterator[str]:

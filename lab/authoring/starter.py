@@ -1,10 +1,11 @@
-"""A commented copy of a protocol that stands on its own."""
+"""A commented copy of a protocol, with a JSON Schema for completion and hints in editors."""
 
 import filecmp
 import json
 import re
 import shutil
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -12,12 +13,14 @@ from ...common.files import atomic_write, require_free, write_text
 from ...paradigms.errors import ProtocolError
 from ...paradigms.loading.composition import compose
 from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.scenes.registry import SCENES
 from ...paradigms.schema.document import parse_yaml
 from ...paradigms.schema.protocol import Protocol
 from ...paradigms.schema.variables import possible_texts
 from ..errors import LabError
-from .json_schema import FILE_NAME, protocol_schema
 
+Schema = dict[str, Any]
+FILE_NAME = "unspoken.schema.json"
 _HEADING = f"""\
 # yaml-language-server: $schema={FILE_NAME}
 # After each change: 'unspoken check', 'unspoken preview' or 'unspoken run --rehearse' this file.
@@ -108,3 +111,59 @@ def _to_copy(files: dict[str, Path], folder: Path, overwrite: bool) -> dict[Path
         require_free(target, overwrite=overwrite, fix=fix)
         copies[target] = original
     return copies
+
+
+_HINTS = ("description", "default")
+_SCALAR: Schema = {"type": ["string", "number", "boolean", "null"]}
+
+
+def protocol_schema() -> Schema:
+    """The schema of a protocol file. It knows every key and choice, but leaves types to ``check``.
+
+    Editors read ``no`` as a boolean where Unspoken reads text, and most keys have a short form.
+    """
+    strict = Protocol.model_json_schema()
+    schema = _lenient_object(strict)
+    # With 'extends', any key may come from the other file.
+    schema["if"], schema["else"] = {"required": ["extends"]}, {"required": schema.pop("required")}
+    schema["properties"]["extends"] = {
+        "type": "string",
+        "description": "A file or shipped protocol whose keys count unless they are given here.",
+    }
+    parts = {name: _lenient_object(part) for name, part in strict["$defs"].items()}
+    scenes = [_lenient_object(s.model_json_schema()) | {"required": [n]} for n, s in SCENES.items()]
+    installed = {"type": "object", "propertyNames": {"not": {"enum": list(SCENES)}}}
+    layer = {"anyOf": [{"enum": list(SCENES)}, {"type": "string"}, *scenes, installed]}
+    show = parts["PhaseSpec"]["properties"]["show"]
+    show["anyOf"] = [layer, {"type": "array", "items": layer}]
+    return {"$schema": "http://json-schema.org/draft-07/schema#", **schema, "definitions": parts}
+
+
+def _lenient_object(strict: Schema) -> Schema:
+    if "properties" not in strict:
+        return _lenient(strict)
+    kept = {key: strict[key] for key in ("description", "required") if key in strict}
+    properties = {name: _lenient(part) for name, part in strict["properties"].items()}
+    return kept | {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _lenient(strict: Schema) -> Schema:
+    notes = {k: v for k, v in strict.items() if k in _HINTS and isinstance(v, str | int)}
+    if "$ref" in strict:
+        forms = [{"$ref": strict["$ref"].replace("$defs", "definitions")}, _SCALAR]
+    elif "anyOf" in strict:
+        forms = [_lenient(form) for form in strict["anyOf"] if form.get("type") != "null"]
+    elif "enum" in strict:
+        forms = [{"enum": [*strict["enum"], None]}, {"type": "string", "pattern": r"\$"}]
+    elif strict.get("type") == "array":
+        entry = _lenient(strict.get("items", {}))
+        forms = [{"type": "array", "items": entry}, entry]
+    elif strict.get("type") == "object":
+        inner = [strict.get("additionalProperties"), *strict.get("patternProperties", {}).values()]
+        entry = next((_lenient(one) for one in inner if isinstance(one, dict)), {})
+        forms = [{"type": "object", "additionalProperties": entry}, {"type": "array"}, _SCALAR]
+    elif strict.get("type") == "boolean":
+        forms = [{"type": "boolean"}, {"type": "string"}]
+    else:
+        forms = [_SCALAR, {"type": "array"}]
+    return notes | {"anyOf": forms}

@@ -103,11 +103,10 @@ def _variants(plan: Plan, stills: Stills) -> list[_Frame]:
     """For each item, the first phase of the trial that looks different from item to item."""
     by_item = {tuple(p[0].item.values()): p for p in reversed(plan.trials.values())}
     trials = [by_item[tuple(item.values())] for item in plan.protocol.items[:MAX_VARIANTS]]
-    field = plan.protocol.label_field
     for phases in zip(*trials, strict=True):
         if phases[0].show and phases[0].repetition in (None, 1):
             frames = [
-                _frame(stills, plan, phase, phase.item[field], phase.name) for phase in phases
+                _frame(stills, plan, phase, phase.trial_label, phase.name) for phase in phases
             ]
             if len({frame.image for frame in frames}) > 1:
                 return frames
@@ -144,7 +143,6 @@ def _trial_timeline(plan: Plan) -> list[list[_Bar]]:
 
 def _session_timeline(plan: Plan, colors: dict[str, str]) -> Iterator[tuple[str, list[_Bar]]]:
     """For each of the first runs, a bar for each trial in its label's colour."""
-    field = plan.protocol.label_field
     in_runs = (p for p in plan.phases if p.run and p.run <= 20 and p.section != "between_runs")
     for run, group in groupby(in_runs, lambda phase: phase.run):
         phases = list(group)
@@ -153,7 +151,7 @@ def _session_timeline(plan: Plan, colors: dict[str, str]) -> Iterator[tuple[str,
             first, count = phases[index], len(list(own))
             left, right = (100 * onsets[at] / onsets[-1] for at in (index, index + count))
             if trial and len(bars) < 1000:
-                label = first.item[field]
+                label = first.trial_label
                 bars.append(_Bar(left, right - left, f"trial {trial}: {label}", colors[label]))
             index += count
         condition = plan.protocol.order.runs[(run or 1) - 1]

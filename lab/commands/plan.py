@@ -22,8 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...paradigms.planning.plan import make_plan
-    from ...paradigms.planning.table import write_plan
+    from ...paradigms.planning.plan import make_plan, write_plan
 
     protocol = options.load(args.protocol).protocol
     write_plan(make_plan(protocol, args.seed, subject=args.subject, runs=args.run), sys.stdout)

@@ -1,17 +1,24 @@
-"""Mistakes that only show when the parts of a protocol are read together."""
+"""Mistakes that only show when a protocol's keys and files are read together."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from pydantic import ValidationError
 
 from ...common.problems import suggest
 from ..markers import RESERVED_FIELDS
 from ..planning.ordering import can_space
+from ..scenes.fonts import require_font
+from ..scenes.registry import scene_class
+from ..scenes.stage import Stage
 from ..schema.analyses import analysis_mistakes
+from ..schema.base import explain
 from ..schema.document import Location, Mistake
 from ..schema.keys import KEY_NAMES
-from ..schema.phases import PhaseSpec
+from ..schema.phases import Layer, PhaseSpec
 from ..schema.protocol import MAX_TRIALS, Protocol
-from ..schema.variables import COUNTERS, names_in, possible_texts, possible_values
+from ..schema.variables import COUNTERS, fill, names_in, possible_texts, possible_values
 
 MAX_PHASES = 500_000
 
@@ -97,14 +104,9 @@ def _in_order(protocol: Protocol) -> Iterator[Mistake]:
             yield mistake("max_in_a_row", "this needs shuffled, mixed blocks. Delete it.")
         elif not can_space(counts, order.max_in_a_row):
             label = counts.most_common(1)[0][0]
-            fix = (
-                "Raise this."
-                if len(counts) > 1
-                else "It is the only item: put commas between items."
-            )
-            yield mistake(
-                "max_in_a_row", f"too few other trials can come between those of '{label}'. {fix}"
-            )
+            fix = "Raise this." if counts.keys() - {label} else "Put commas between the items."
+            cause = f"too few other trials can come between those of '{label}'."
+            yield mistake("max_in_a_row", f"{cause} {fix}")
     if order.counterbalance == "items" and order.shuffle:
         yield mistake("counterbalance", "shuffling would undo this. Add 'shuffle: false'.")
     elif (key := order.counterbalance) in ("runs", "blocks") and len(set(getattr(order, key))) < 2:
@@ -146,7 +148,7 @@ def _in_keys(phase: PhaseSpec, protocol: Protocol, section: str, at: Location) -
 
 
 def _in_epochs(protocol: Protocol) -> Iterator[Mistake]:
-    phases = {spec.phase: spec for specs in protocol.sections.values() for spec in specs}
+    phases = {spec.phase: spec for spec in protocol.specs}
     in_trial = {spec.phase for spec in protocol.trial}
     fields = list(protocol.items[0])
     for name, rule in protocol.epochs.items():
@@ -185,3 +187,67 @@ def _in_analyses(protocol: Protocol) -> Iterator[Mistake]:
     return analysis_mistakes(
         protocol.analyses, epochs=protocol.epochs, phases=phases, columns=columns
     )
+
+
+def find_stimulus_mistakes(protocol: Protocol, folder: Path, check_fonts: bool) -> list[Mistake]:
+    """Unknown scenes, wrong options, missing files and letters, for every item."""
+    if any(item.keys() != protocol.items[0].keys() or not item for item in protocol.items):
+        return []
+    stage = Stage((800, 600), protocol.screen, folder)
+    if protocol.screen.font and (bad := _try(("screen", "font"), require_font, stage.font_file)):
+        return bad
+    mistakes = []
+    for section, specs in protocol.sections.items():
+        for index, spec in enumerate(specs):
+            at = (section, index, "show")
+            for layer in spec.show:
+                mistakes += _try(at, _check_labels, layer, protocol)
+                for filled in _layers(layer, protocol, section):
+                    mistakes += _check_scene(filled, stage, at, check_fonts)
+            if spec.play and spec.play.sound:
+                from ..sound.waves import read_sound
+
+                for name in possible_texts(spec.play.sound, protocol, section):
+                    mistakes += _try((section, index, "play"), read_sound, name, folder)
+    if check_fonts:
+        mistakes += _try(("screen", "paused"), stage.fonts.require, protocol.screen.paused)
+    return mistakes
+
+
+def _try(at: Location, check: Callable[..., object], *arguments: object) -> list[Mistake]:
+    try:
+        check(*arguments)
+    except ValueError as error:
+        return [Mistake(at, str(error))]
+    return []
+
+
+def _layers(layer: Layer, protocol: Protocol, section: str) -> Iterator[Layer]:
+    seen = set()
+    for values in possible_values(protocol, section):
+        try:
+            filled = {key: fill(text, values) for key, text in layer.items()}
+        except KeyError:  # an unknown variable is reported on its own
+            continue
+        if (key := tuple(filled.values())) not in seen:
+            seen.add(key)
+            yield filled
+
+
+def _check_labels(layer: Layer, protocol: Protocol) -> None:
+    scene_class(layer).check_labels(protocol.labels)
+
+
+def _check_scene(layer: Layer, stage: Stage, at: Location, check_fonts: bool) -> list[Mistake]:
+    try:
+        kind = scene_class(layer)
+    except ValueError:  # reported with the labels
+        return []
+    try:
+        scene = kind.model_validate(layer)
+    except ValidationError as error:
+        return explain(error, kind, at)
+    mistakes = _try(at, scene.check, stage)
+    for text in scene.texts() if check_fonts else ():
+        mistakes += _try(at, stage.fonts.require, text)
+    return mistakes

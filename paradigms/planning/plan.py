@@ -1,9 +1,12 @@
 """Protocol and seed, compiled by a pure function to a flat list of phases."""
 
+import csv
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TextIO
 
+from ...common.text import spreadsheet_cell
 from ..errors import ProtocolError
 from ..schema.phases import Layer, Length, PhaseSpec, Sound
 from ..schema.protocol import Protocol
@@ -12,6 +15,7 @@ from .ordering import Block, Run, arrange, practice_items
 from .seeded_random import SeededRandom
 
 PRACTICE = "practice"
+COLUMNS = "run block trial phase label condition duration until show play".split()
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +47,11 @@ class Phase:
     """The labels of all trials in the block."""
     place: int = 0
     """How many of them come before this phase's trial, or before the phase itself."""
+
+    @property
+    def trial_label(self) -> str:
+        """The label of the phase's trial, even if the phase has a label of its own."""
+        return self.series[self.place]
 
 
 @dataclass(frozen=True)
@@ -185,4 +194,24 @@ def _phase(spec: PhaseSpec, at: _Position, values: Mapping[str, str], label_fiel
         code=int(fill(spec.code, values)) if spec.code and at.section != PRACTICE else None,
         series=at.series,
         place=at.place,
+    )
+
+
+def write_plan(plan: Plan, out: TextIO) -> None:
+    """Write a header and a row per phase, with a further column for each item field."""
+    fields = [name for name in plan.protocol.items[0] if name not in COLUMNS]
+    writer = csv.writer(out, delimiter="\t", lineterminator="\n")
+    writer.writerow([*COLUMNS, *fields])
+    for phase in plan.phases:
+        duration = "" if phase.duration is None else f"{phase.duration:.9g}"
+        texts = [phase.name, phase.label, phase.condition, duration, " ".join(phase.until)]
+        texts += [_shown(phase), str(phase.play or "")]
+        texts += [phase.item.get(name, "") for name in fields]
+        writer.writerow([phase.run, phase.block, phase.trial, *map(spreadsheet_cell, texts)])
+
+
+def _shown(phase: Phase) -> str:
+    return " + ".join(
+        ", ".join(f"{key}: {value}" if value else key for key, value in layer.items())
+        for layer in phase.show
     )

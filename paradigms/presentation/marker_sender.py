@@ -52,12 +52,9 @@ def _texts(fields: Mapping[str, object]) -> dict[str, str]:
 
 def planned_trials(plan: Plan) -> list[PlannedTrial]:
     """The trial table for the marker stream's header."""
-    field = plan.protocol.label_field
     return [
-        PlannedTrial(
-            first.run or 0, first.block or 0, number, first.item[field], first.step, last.step
-        )
-        for number, (first, last) in ((n, (p[0], p[-1])) for n, p in plan.trials.items())
+        PlannedTrial(p[0].run or 0, p[0].block or 0, n, p[0].trial_label, p[0].step, p[-1].step)
+        for n, p in plan.trials.items()
     ]
 
 
@@ -67,13 +64,8 @@ def planned_phases(plan: Plan) -> list[PlannedPhases]:
     for phase in plan.phases:
         if phase.label and phase.section != PRACTICE:
             groups.setdefault((phase.name, phase.label, *phase.item.values()), []).append(phase)
-    return [
-        PlannedPhases(
-            phase=same[0].name,
-            label=same[0].label,
-            item=dict(same[0].item),
-            duration=min((phase.duration for phase in same if phase.duration), default=None),
-            count=len(same),
-        )
-        for same in groups.values()
-    ]
+    planned = []
+    for (name, label, *_), same in groups.items():
+        shortest = min((phase.duration for phase in same if phase.duration), default=None)
+        planned.append(PlannedPhases(name, label, dict(same[0].item), shortest, len(same)))
+    return planned

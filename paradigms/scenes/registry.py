@@ -7,10 +7,9 @@ from ...common.problems import suggest
 from ..planning.plan import Phase
 from ..schema.phases import Layer
 from ..schema.protocol import Screen
-from .base import Scene
-from .basic import Arrow, Blank, Cross, Patch, Picture, Rating, TextScene
-from .clock import AnalogueClock
+from .basic import AnalogueClock, Arrow, Blank, Cross, Patch, Picture, Rating, TextScene
 from .maze import Maze
+from .stage import Scene
 
 ENTRY_POINTS = "unspoken.scenes"
 SCENES: dict[str, type[Scene]] = {

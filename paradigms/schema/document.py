@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from ...common.problems import Problem
 from ..errors import ProtocolError
 
 MAX_DEPTH = 20
@@ -58,10 +59,8 @@ def parse_yaml(text: str, file: str) -> Document:
         line = text.count("\n", 0, error.position) + 1
         raise ProtocolError(f"{file}:{line}: there is a control character. Delete it.") from None
     if not isinstance(root, yaml.MappingNode):
-        raise ProtocolError(
-            f"{file}:1: this is not a protocol. It needs lines such as 'name: my-study', "
-            "'items:' and 'trial:'."
-        )
+        fix = "It needs lines such as 'name: my-study', 'items:' and 'trial:'."
+        raise ProtocolError(Problem("not-a-mapping", f"{file}:1: this is not a protocol.", fix))
     builder = _Builder(file, text.split("\n"))
     tree = builder.build(root, (), 1)
     return Document(tree, builder.places, builder.mistakes)
@@ -173,11 +172,8 @@ def _join_decimal_commas(node: yaml.MappingNode) -> list[tuple[yaml.Node, yaml.N
             and key.value[:1].isdigit()
             and key.start_mark.index == before.end_mark.index + 1
         ):
-            text = f"{before.value},{key.value}"
-            pairs[-1] = (
-                pairs[-1][0],
-                yaml.ScalarNode(before.tag, text, before.start_mark, key.end_mark),
-            )
+            joined = f"{before.value},{key.value}", before.start_mark, key.end_mark
+            pairs[-1] = pairs[-1][0], yaml.ScalarNode(before.tag, *joined)
         else:
             pairs.append((key, value))
     return pairs

@@ -178,6 +178,11 @@ class Protocol(Settings):
         """Every list of phases, by its key."""
         return {key: getattr(self, key) for key in SECTIONS}
 
+    @property
+    def specs(self) -> list[PhaseSpec]:
+        """The phases of all sections."""
+        return [spec for specs in self.sections.values() for spec in specs]
+
     def has_item(self, section: str) -> bool:
         """Whether the phases of a section belong to one item, and so can use its fields."""
         return section == "trial" or (section == "before_block" and bool(self.order.block_size))
@@ -190,12 +195,12 @@ class Protocol(Settings):
 
     def epoch_phase(self, name: str) -> str:
         """The phase whose onset is time zero of the named epochs."""
-        return self.epochs[name].at or name
+        return self.epochs[name].anchor(name)
 
     @property
     def epoch_reach(self) -> tuple[float, float]:
         """Seconds that an epoch can reach before the first phase, and after the last."""
-        shortest = {spec.phase: spec.shortest for specs in self.sections.values() for spec in specs}
+        shortest = {spec.phase: spec.shortest for spec in self.specs}
         before, after = [0.0], [0.0]
         for name, rule in self.epochs.items():
             if not rule.every:

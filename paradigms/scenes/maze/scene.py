@@ -6,8 +6,7 @@ from typing import Any, Literal
 
 from PIL import Image
 
-from ..base import Moment, Scene
-from ..stage import Placed, Sprite, Stage
+from ..stage import Moment, Placed, Scene, Sprite, Stage
 from . import art
 from .level import COMMANDS, MOVES, STRIDE, UP, Cell, Leg, lay_out
 

@@ -7,8 +7,8 @@ import yaml
 from PIL import Image
 from scipy.stats import binom
 
-from unspoken.lab.authoring.json_schema import protocol_schema
 from unspoken.lab.authoring.review import needed_accuracy, review
+from unspoken.lab.authoring.starter import protocol_schema
 from unspoken.paradigms import load_protocol, make_plan
 from unspoken.paradigms.loading.shipped import shipped_protocols
 
