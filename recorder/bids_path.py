@@ -54,7 +54,6 @@ class SessionPath:
 
     @property
     def folder(self) -> Path:
-        """Where the session's files are."""
         return self.root / f"sub-{self.subject}" / f"ses-{self.session}" / "eeg"
 
     def file(self, number: int, part: int = 1) -> Path:

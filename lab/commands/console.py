@@ -12,13 +12,13 @@ examples:
 
 import argparse
 
-from . import options, recording_options
+from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("protocols", nargs="*", metavar="PROTOCOL", help="protocols to offer first")
-    recording_options.add_study(parser)
+    options.add_study(parser)
     add("--no-browser", action="store_true", help="only print the address, with its token")
     add("--port", type=options.number(int, 0, 65535), default=0, metavar="N",
         help="the port on 127.0.0.1 (default: any that is free)")  # fmt: skip
@@ -27,9 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..console.protocols import Protocols
     from ..console.server import serve
-    from ..console.study import StudyFolder
+    from ..console.study import Protocols, StudyFolder
 
     study = StudyFolder(args.out)
     protocols = Protocols(study, args.protocols)

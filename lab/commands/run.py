@@ -21,7 +21,7 @@ from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import note, stop_request
-from . import options, recording_options
+from . import options
 
 if TYPE_CHECKING:
     from ..session.run import SessionResult
@@ -32,14 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--subject", metavar="S", help="the participant's code")
     add("--session", default="01", metavar="S", help="the session's code (default 01)")
-    recording_options.add_study(parser)
+    options.add_study(parser)
     add(
         "--seed",
         type=options.seed_number,
         metavar="N",
         help="orders the trials (default: from subject and session)",
     )
-    recording_options.add_streams(parser, "a stream to record, among several; repeat for more")
+    options.add_streams(parser, "a stream to record, among several; repeat for more")
     options.add_runs(parser)
     add("--rehearse", action="store_true", help="try a few trials in a window; record nothing")
     add("--simulate", action="store_true", help="use a simulated participant and amplifier")
@@ -54,10 +54,10 @@ def _add_operation(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="go on with a session that was cut short")
     add("--override", action="store_true", help="start despite warnings; this is recorded")
     add("--attended", action="store_true", help="wait for Enter, or the console, before starting")
-    recording_options.add_wait(parser, "the checks to pass, where there is no terminal")
+    options.add_wait(parser, "the checks to pass, where there is no terminal")
     add = parser.add_argument_group("with LabRecorder").add_argument
     add("--external", action="store_true", help="leave the recording to LabRecorder")
-    recording_options.add_address(
+    options.add_address(
         add, "--remote", "the same, and start and stop it from here (default 127.0.0.1:22345)"
     )
 

@@ -16,7 +16,6 @@ FIXES = {
 
 
 def search_hint() -> str:
-    """What to do when a stream is not found."""
     hint = "Start the amplifier's LSL program."
     if lsl.uses_network():
         return f"{hint} Check that no firewall blocks LSL."
@@ -31,5 +30,4 @@ def console_fix(problem: Problem) -> str:
 
 
 def console_text(problem: Problem) -> str:
-    """The cause and the console's fix."""
     return f"{problem.text} {console_fix(problem)}".strip()

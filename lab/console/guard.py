@@ -8,10 +8,9 @@ from typing import Any
 from tornado.web import Finish, RequestHandler
 
 from ..hardware.outputs import Presentation
-from .protocols import Protocols
-from .reports import Reports
+from .launching import Reports
 from .session_client import SessionClient
-from .study import StudyFolder
+from .study import Protocols, StudyFolder
 
 # The plots set their own styles.
 PAGE_POLICY = (
@@ -26,8 +25,6 @@ DOCUMENT_POLICY = (
 
 @dataclass(frozen=True)
 class Console:
-    """What the handlers share."""
-
     token: str
     port: int
     study: StudyFolder
@@ -48,7 +45,6 @@ class AuthenticatedHandler(RequestHandler):
 
     @property
     def console(self) -> Console:
-        """The state of this launch."""
         return self.application.settings["console"]
 
     def set_default_headers(self) -> None:
@@ -81,7 +77,6 @@ class AuthenticatedHandler(RequestHandler):
             )
 
     def refuse(self, status: int, text: str) -> None:
-        """End the request with a plain message."""
         self.set_status(status)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
         raise Finish(text.encode(errors="replace"))

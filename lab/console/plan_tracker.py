@@ -1,18 +1,52 @@
-"""Where a session is in its plan, and a picture of that moment."""
+"""Follows a session's markers through its plan, and draws what the participant sees."""
 
 import io
+from collections import deque
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...paradigms.displays.stills import Stills
+from ...paradigms.markers import Marker
 from ...paradigms.planning.plan import Phase, make_plan
 from ...paradigms.scenes import Moment, phase_scenes
 from ...paradigms.schema.protocol import Protocol
+from ...recorder.lsl.discovery import ResolvedStream
+from ...recorder.lsl.listener import Listener
 from ..session.state import SessionState
-from .markers import ReceivedMarker
 
+_MOST_MARKERS = 1000
 SIZE = (640, 360)
 _INTERRUPTIONS = ("pause", "abort", "end")
+
+
+@dataclass(frozen=True)
+class ReceivedMarker:
+    number: int
+    """Counts from 1, in the order of arrival."""
+    at: float
+    marker: Marker
+
+
+class MarkerListener(Listener):
+    def __init__(self, found: ResolvedStream) -> None:
+        self._received, self._count = deque[ReceivedMarker](maxlen=_MOST_MARKERS), 0
+        super().__init__(found)
+
+    def since(self, number: int) -> list[ReceivedMarker]:
+        """Those after the one with this number."""
+        return (
+            [h for h in list(self._received) if h.number > number] if self._count > number else []
+        )
+
+    def _take(self, stamps: NDArray[np.float64], values: NDArray) -> None:
+        for stamp, (raw, *_) in zip(stamps, values, strict=True):
+            text = raw.decode(errors="replace") if isinstance(raw, bytes) else str(raw)
+            if marker := Marker.parse(text):
+                self._received.append(ReceivedMarker(self._count + 1, float(stamp), marker))
+                self._count += 1
 
 
 @dataclass
@@ -41,7 +75,6 @@ class PlanTracker:
         self._stills: Stills | None = None
 
     def add_marker(self, received: ReceivedMarker) -> None:
-        """Take in the next marker."""
         marker, self.received = received.marker, received.number
         if marker.kind is None:
             self.begin(marker.number("step") or 0, received.at)

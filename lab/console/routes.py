@@ -37,23 +37,17 @@ def page_files() -> dict[str, Path]:
 
 
 class NotFoundHandler(AuthenticatedHandler):
-    """Any other address."""
-
     def prepare(self) -> None:
         super().prepare()
         self.refuse(404, "There is no such page.")
 
 
 class Page(AuthenticatedHandler):
-    """The one page."""
-
     def get(self) -> None:
         self.finish((PAGE / "index.html").read_text("utf-8").replace("TOKEN", self.console.token))
 
 
 class PageFile(AuthenticatedHandler):
-    """One of ``page_files``."""
-
     def get(self, name: str) -> None:
         if not (path := self.application.settings["files"].get(name)):
             return self.refuse(404, "There is no such file.")
@@ -94,8 +88,6 @@ class Storyboard(ThreadedHandler):
 
 
 class Report(ThreadedHandler):
-    """The report on a recording."""
-
     async def get(self) -> None:
         console, name = self.console, self.get_query_argument("recording")
 
@@ -139,7 +131,7 @@ class Api(ThreadedHandler):
         self.finish(json.dumps(answer))
 
 
-class _Nothing(BaseModel):
+class _Empty(BaseModel):
     pass
 
 
@@ -157,7 +149,7 @@ class _CommandForm(BaseModel):
     command: Command
 
 
-def _choices(console: Console, _: _Nothing) -> dict[str, Any]:
+def _choices(console: Console, _: _Empty) -> dict[str, Any]:
     presentation = console.presentation
     return {
         "protocols": console.protocols.listing(),
@@ -195,7 +187,7 @@ def _resume(console: Console, form: launching.Resumption) -> None:
 
 
 CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {
-    "choices": (_Nothing, _choices),
+    "choices": (_Empty, _choices),
     "protocol": (_Named, lambda console, form: console.protocols.describe(form.name)),
     "history": (_Who, _history),
     "recording": (_Named, _recording),
@@ -205,6 +197,6 @@ CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {
         _CommandForm,
         lambda console, order: console.client.send(order.session, order.command),
     ),
-    "dismiss": (_Nothing, lambda console, _: console.client.dismiss()),
+    "dismiss": (_Empty, lambda console, _: console.client.dismiss()),
     "report": (_Named, lambda console, form: console.reports.make(console.study.parts(form.name))),
 }

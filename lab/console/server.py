@@ -17,11 +17,10 @@ from ..hardware.outputs import Presentation
 from ..terminal.output import note, stop_request
 from . import routes
 from .guard import Console
+from .launching import Reports
 from .live import Live
-from .protocols import Protocols
-from .reports import Reports
 from .session_client import SessionClient
-from .study import StudyFolder
+from .study import Protocols, StudyFolder
 
 HOST = "127.0.0.1"
 MAX_REQUEST = 65_536
@@ -36,7 +35,6 @@ def serve(
     port: int,
     browser: bool,
 ) -> None:
-    """Serve until Ctrl-C."""
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:

@@ -63,7 +63,6 @@ class SessionClient:
 
     @property
     def running(self) -> bool:
-        """Whether a session runs."""
         return bool((state := self.state) and state.stage not in ENDED)
 
     def launch(self, arguments: Sequence[str]) -> None:
@@ -87,7 +86,6 @@ class SessionClient:
             followed.state = followed.link.send(command)
 
     def dismiss(self) -> None:
-        """Forget a session that has ended."""
         with self._asking:
             if not self.running:
                 self._followed = None

@@ -1,6 +1,6 @@
-"""The study folder: what lies within it, and what has been recorded there."""
+"""The study folder as the page sees it: its recordings, and the protocols on offer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
@@ -9,6 +9,11 @@ from typing import Any
 
 from ...analysis.errors import AnalysisError
 from ...analysis.io.session import SessionFile, find_parts, find_sessions
+from ...paradigms.errors import ProtocolError
+from ...paradigms.loading.protocol_file import ProtocolFile, load_protocol
+from ...paradigms.loading.shipped import shipped_protocols
+from ...paradigms.planning.plan import make_plan
+from ...paradigms.schema.quantities import spell_duration
 from ...recorder.errors import RecorderError
 from ..errors import LabError
 from ..quality.judging import judge
@@ -17,11 +22,10 @@ from ..quality.verdict import Verdict
 RECENT = 5
 
 Parts = list[SessionFile]
+OWN, SHIPPED = "This study", "Shipped with Unspoken"
 
 
 class NotInStudyError(LabError):
-    """The page named a file that is not in the study folder."""
-
     def __init__(self) -> None:
         super().__init__("There is no such file in the study folder.")
 
@@ -65,12 +69,10 @@ class StudyFolder:
         return _newest_first(islice(self._by_age(), RECENT))
 
     def subjects(self) -> list[str]:
-        """The codes that are in use."""
         folders = filter(self.holds, self.folder.glob("sub-*/"))
         return sorted(folder.name.removeprefix("sub-") for folder in folders)
 
     def summary(self, parts: Parts) -> dict[str, Any]:
-        """A session and its verdict, for the page."""
         last = parts[-1]
         header, stat = last.header, last.path.stat()
         about = {
@@ -127,3 +129,57 @@ def _judged(path: Path, size: int) -> Verdict:
     if not (verdict := judge(path)):
         raise LabError(f"{path.name} no longer holds a session.")
     return verdict
+
+
+class Protocols:
+    """Those named on the command line, those in the study folder, and the shipped ones."""
+
+    def __init__(self, study: StudyFolder, named: Sequence[str]) -> None:
+        self._study = study
+        self._named = [load_protocol(name).path.resolve() for name in named]
+
+    def listing(self) -> list[dict[str, str]]:
+        return [{"key": key, "group": group} for key, (group, _) in self._files().items()]
+
+    def load(self, key: str) -> ProtocolFile:
+        """Raises ProtocolError with the file's mistakes."""
+        if key not in (files := self._files()):
+            raise LabError("That protocol is not on offer. Reload the page.")
+        return load_protocol(files[key][1], check_fonts=True)
+
+    def named(self, name: str) -> ProtocolFile:
+        """The first on offer that has this ``name``, as a recording gives it."""
+        for _, path in self._files().values():
+            try:
+                if (source := load_protocol(path)).protocol.name == name:
+                    return source
+            except ProtocolError:
+                continue
+        raise LabError(
+            f"No valid protocol named '{name}' is on offer. Put its file in the study folder, or "
+            "name it after 'unspoken console'."
+        )
+
+    def describe(self, key: str) -> dict[str, Any]:
+        source = self.load(key)
+        protocol, plan = source.protocol, make_plan(source.protocol)
+        return {
+            "name": protocol.name,
+            "length": spell_duration(plan.duration),
+            "trials": len(plan.trials),
+            "runs": list(protocol.order.runs),
+            "streams": [{"name": stream.name, "type": stream.type} for stream in protocol.streams],
+            "notes": source.notes,
+        }
+
+    def _files(self) -> dict[str, tuple[str, Path]]:
+        found = (path for end in ("yaml", "yml") for path in self._study.folder.glob(f"*.{end}"))
+        own = [path.resolve() for path in sorted(found) if self._study.holds(path)]
+        shipped = {path.resolve(): name for name, path in shipped_protocols().items()}
+        files: dict[str, tuple[str, Path]] = {}
+        for path in dict.fromkeys([*self._named, *filter(Path.is_file, own), *shipped]):
+            key = shipped.get(path, path.name)
+            if key in files:
+                key += f" ({len(files) + 1})"
+            files[key] = SHIPPED if path in shipped and path not in self._named else OWN, path
+        return files

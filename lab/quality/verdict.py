@@ -16,8 +16,6 @@ _WIDTH, _MARGIN = 79, 14
 
 
 class LabelCount(BaseModel):
-    """The trials of one label."""
-
     planned: int
     recorded: int
 
@@ -65,7 +63,6 @@ class Verdict(BaseModel):
     @computed_field
     @property
     def grade(self) -> Literal["GOOD", "CHECK", "INCOMPLETE"]:
-        """The verdict in one word."""
         if self.missing:
             return "INCOMPLETE"
         return "CHECK" if any(concern for _, _, concern in self.rows()) else "GOOD"

@@ -44,7 +44,6 @@ class StreamChecks:
         self._listeners: dict[str, SignalListener] = {}
 
     def check(self) -> list[Check]:
-        """One round."""
         try:
             self.streams = self._choose()
             self._listen([found for found in self.streams if found.header.is_signal])
@@ -63,7 +62,6 @@ class StreamChecks:
         return checks
 
     def close(self) -> None:
-        """Stop listening."""
         self._listen([])
 
     def _seen(self) -> str:

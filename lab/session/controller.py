@@ -40,12 +40,10 @@ class SessionController:
         self._lock = threading.RLock()
 
     def update(self, **changes: Any) -> None:
-        """Change some fields of the state."""
         with self._lock:
             self.state = self.state.model_copy(update=changes)
 
     def note(self, message: str | Problem) -> None:
-        """Add a line to the log."""
         if isinstance(message, str):
             message = Problem("note", message)
         with self._lock:
@@ -64,7 +62,6 @@ class SessionController:
             return marked
 
     def override(self) -> None:
-        """Accept the present warnings."""
         with self._lock:
             self._overridden |= {c.key for c in self.state.checks if c.level == "warning"}
             self.set_checks(self.state.checks)

@@ -47,16 +47,12 @@ class ConnectionFile(BaseModel):
 
 
 class SessionRequest(BaseModel):
-    """One line to a session."""
-
     token: str
     command: Command | None = None
     watching: bool = True
 
 
 class SessionReply(BaseModel):
-    """Its answer."""
-
     state: SessionState | None = None
     refusal: Problem | None = None
 

@@ -20,8 +20,6 @@ _PENDING_LIMIT = 15.0
 
 
 class StoppedError(LabError):
-    """The operator ended the session before its first trial."""
-
     def __init__(self) -> None:
         super().__init__("The session was stopped before its first trial.")
 
@@ -48,7 +46,6 @@ def checked_streams(
 
 
 def note_other_streams(controller: SessionController, resolver: StreamResolver) -> None:
-    """Log the streams that are on offer but will not be recorded."""
     chosen = controller.state.signal_uids
     if others := [str(found) for found in resolver.streams() if found.header.uid not in chosen]:
         text = f"Not recorded: {', '.join(others)}."

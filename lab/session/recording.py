@@ -9,9 +9,8 @@ from ...paradigms.markers import Marker
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...recorder import lsl
 from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
-from ...recorder.recording.health import STALL, Alarm, alarms
+from ...recorder.recording.health import STALL, Alarm, RecorderStatus, alarms
 from ...recorder.recording.process import RecorderProcess
-from ...recorder.recording.status import RecorderStatus
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
 
@@ -36,7 +35,6 @@ class BuiltinRecorder:
         self.path, self.streams = path, streams
 
     def start(self, markers: MarkerOutlet) -> None:
-        """Start the process."""
         self.process = RecorderProcess(self.path, [*self.streams, markers.stream])
 
     def confirm(self, markers: MarkerOutlet) -> None:
@@ -53,7 +51,6 @@ class BuiltinRecorder:
             raise self._unconfirmed("The recorder receives no samples.")
 
     def alarms(self) -> list[Alarm]:
-        """What is wrong now."""
         if not self.process.alive:
             return [Alarm("recorder", "The recorder has died.")]
         if self.process.silent_for > STALL:

@@ -46,8 +46,6 @@ _GIVEN_UP = {
 
 @dataclass(frozen=True)
 class SessionResult:
-    """What came of a session."""
-
     path: Path | None
     """None if LabRecorder's file is out of sight."""
     outcome: Outcome

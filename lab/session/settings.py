@@ -9,8 +9,6 @@ from ..hardware.outputs import Presentation
 
 @dataclass(frozen=True)
 class LabRecorderSettings:
-    """Recording is left to LabRecorder."""
-
     remote: Address | None = None
     """Its remote control, if it is to be started and stopped from here."""
 
@@ -29,8 +27,6 @@ class StartCondition:
 
 @dataclass(frozen=True)
 class SessionSettings:
-    """Everything but the protocol."""
-
     place: SessionPath
     seed: int | None
     """By default, one made of subject and session."""
@@ -46,5 +42,4 @@ class SessionSettings:
 
     @property
     def simulated(self) -> bool:
-        """Whether the participant is simulated."""
         return self.simulated_effect is not None

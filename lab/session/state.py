@@ -5,8 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, computed_field
 
 from ...common.problems import Problem
-from ...recorder.recording.health import Alarm
-from ...recorder.recording.status import StreamStatus
+from ...recorder.recording.health import Alarm, StreamStatus
 from ..quality.verdict import Verdict
 
 MAX_TEXT = 2000
@@ -18,8 +17,6 @@ ENDED: tuple[Stage, ...] = ("finished", "stopped", "failed", "died")
 
 
 class Check(BaseModel):
-    """One check before the first trial."""
-
     name: str
     """What was checked, such as ``rate``; or the code of the problem that was found."""
     level: Literal["ok", "pending", "warning", "failure"]
@@ -31,7 +28,6 @@ class Check(BaseModel):
 
     @property
     def problem(self) -> Problem:
-        """The cause and the fix."""
         return Problem(self.name, self.text, self.fix)
 
     @property
@@ -41,7 +37,6 @@ class Check(BaseModel):
 
     @property
     def mark(self) -> str:
-        """The level in four letters."""
         return {"ok": "ok  ", "pending": "... ", "warning": "WARN", "failure": "FAIL"}[self.level]
 
     @property
@@ -68,16 +63,12 @@ class CurrentPhase(BaseModel):
 
 
 class LogEntry(BaseModel):
-    """One line of the session's log."""
-
     time: float
     """Unix time."""
     message: Problem
 
 
 class SessionState(BaseModel):
-    """A session at one moment."""
-
     format: Literal[1] = 1
     id: str
     """Of this run of the program. A resumed session has a new one."""
@@ -122,13 +113,10 @@ class SessionState(BaseModel):
     @computed_field
     @property
     def failure(self) -> str | None:
-        """The problem as text."""
         return str(self.problem) if self.problem else None
 
 
 class Command(BaseModel):
-    """One request from a user interface."""
-
     model_config = ConfigDict(extra="forbid")
 
     kind: Literal["start", "override", "pause", "continue", "repeat", "flag", "note", "key", "stop"]

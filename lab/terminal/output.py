@@ -33,7 +33,6 @@ def notes_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def table(rows: Iterable[Sequence[object]]) -> str:
-    """Rows as aligned columns."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -10,11 +10,10 @@ from unspoken.lab.cli import build_parser
 from unspoken.lab.commands import options
 from unspoken.lab.console import launching
 from unspoken.lab.console.cap import KEEP, Cap
-from unspoken.lab.console.muscles import LINGER, EmgMonitor
+from unspoken.lab.console.live import Scope, View
+from unspoken.lab.console.monitor import LINGER, EmgMonitor
 from unspoken.lab.console.plan_tracker import PlanTracker
-from unspoken.lab.console.protocols import Protocols
-from unspoken.lab.console.scope import Scope, View
-from unspoken.lab.console.study import StudyFolder
+from unspoken.lab.console.study import Protocols, StudyFolder
 from unspoken.lab.hardware.outputs import Presentation
 from unspoken.paradigms import load_protocol
 from unspoken.paradigms.displays import Window
