@@ -1,31 +1,20 @@
-from .covariance import Covariance, CspPower, CspSignals, TangentSpace
-from .ensembles import BaggedNetworks, Forest
-from .features import BandFeatures, EnvelopeAndFineStructure, WindowStatistics
-from .kernel import RelevanceVectors, SupportVectors
-from .linear import Discriminant, LeastSquares, Logistic
-from .networks.eegnet import EEGNet
-from .networks.recurrent import RecurrentNetwork
-from .projections import PrincipalComponents, RandomLayer, SparseSelection, Standardise
-
-__all__ = [
-    "BaggedNetworks",
-    "BandFeatures",
-    "Covariance",
-    "CspPower",
-    "CspSignals",
-    "Discriminant",
-    "EEGNet",
-    "EnvelopeAndFineStructure",
-    "Forest",
-    "LeastSquares",
-    "Logistic",
-    "PrincipalComponents",
-    "RandomLayer",
-    "RecurrentNetwork",
-    "RelevanceVectors",
-    "SparseSelection",
-    "Standardise",
-    "SupportVectors",
-    "TangentSpace",
-    "WindowStatistics",
-]
+from .classifiers import BaggedNetworks as BaggedNetworks
+from .classifiers import Discriminant as Discriminant
+from .classifiers import Forest as Forest
+from .classifiers import LeastSquares as LeastSquares
+from .classifiers import Logistic as Logistic
+from .classifiers import RelevanceVectors as RelevanceVectors
+from .classifiers import SupportVectors as SupportVectors
+from .covariance import Covariance as Covariance
+from .covariance import CspPower as CspPower
+from .covariance import CspSignals as CspSignals
+from .covariance import TangentSpace as TangentSpace
+from .features import BandFeatures as BandFeatures
+from .features import EnvelopeAndFineStructure as EnvelopeAndFineStructure
+from .features import WindowStatistics as WindowStatistics
+from .networks.eegnet import EEGNet as EEGNet
+from .networks.recurrent import RecurrentNetwork as RecurrentNetwork
+from .projections import PrincipalComponents as PrincipalComponents
+from .projections import RandomLayer as RandomLayer
+from .projections import SparseSelection as SparseSelection
+from .projections import Standardise as Standardise

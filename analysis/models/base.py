@@ -44,7 +44,6 @@ class EpochWise(TransformerMixin, BaseEstimator):
     """A step that learns nothing, so that one pass over the epochs serves every fold."""
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """There is nothing to learn."""
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -95,13 +94,11 @@ class Transformer(TransformerMixin, _Learner):
     """A step that learns from the training epochs."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from the training data."""
         codes = np.unique(y, return_inverse=True)[1] if self.uses_labels else np.empty(0, np.intp)
         self._fit(self._fit_input(X), codes)
         return self
 
     def transform(self, X: Any) -> NDArray:
-        """Apply what was learned."""
         return self._transform(self._checked_input(X))
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
@@ -117,7 +114,6 @@ class Classifier(ClassifierMixin, _Learner):
     uses_labels = True
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Learn to tell the labels ``y`` apart."""
         data = self._fit_input(X)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2 or len(codes) != len(data):
@@ -130,7 +126,6 @@ class Classifier(ClassifierMixin, _Learner):
         return self._probabilities(self._checked_input(X))
 
     def predict(self, X: Any) -> NDArray:
-        """The most probable class of each epoch."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

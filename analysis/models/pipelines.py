@@ -17,11 +17,17 @@ from ...common.problems import suggest
 from ...paradigms.schema.pipelines import Preset
 from ..errors import AnalysisError
 from .base import EpochWise
+from .classifiers import (
+    BaggedNetworks,
+    Discriminant,
+    Forest,
+    LeastSquares,
+    Logistic,
+    RelevanceVectors,
+    SupportVectors,
+)
 from .covariance import Covariance, CspPower, CspSignals, TangentSpace
-from .ensembles import BaggedNetworks, Forest
 from .features import BandFeatures, EnvelopeAndFineStructure, WindowStatistics
-from .kernel import RelevanceVectors, SupportVectors
-from .linear import Discriminant, LeastSquares, Logistic
 from .projections import PrincipalComponents, RandomLayer, SparseSelection, Standardise
 
 Steps = list[BaseEstimator]

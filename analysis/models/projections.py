@@ -87,10 +87,8 @@ class RandomLayer(Transformer):
 
     Parameters
     ----------
-    hidden : int
-        Number of units.
-    seed : int
-        Seed of the random numbers.
+    hidden, seed : int
+        Number of units, and the seed of their weights.
     """
 
     def __init__(self, hidden: Count = 1000, seed: int = 0) -> None:

@@ -36,7 +36,6 @@ def fetch(participant: Participant) -> Path:
     path = folder / f"unspoken-{version('unspoken')}" / participant.data_set / name
     if not path.exists():
         require_moabb()
-        path.parent.mkdir(parents=True, exist_ok=True)
         save_epochs(_cut(participant), path)
     return path
 

@@ -10,8 +10,7 @@ from scipy.signal.windows import hann, tukey
 
 from ..xdf import Channel, StreamHeader
 from ..xdf.header import describe
-from .head import Head, Pattern, fixed_rng
-from .noise import ColouredNoise, Signal
+from .sources import ColouredNoise, Head, Pattern, Signal, fixed_rng
 
 # Microvolts: root mean square for noise, peak for waves.
 BACKGROUND, ALPHA, LINE, BLINK, CLENCH = 10.0, 8.0, 4.0, 90.0, 8.0

@@ -48,14 +48,14 @@ class _Head(Layers):
 
 
 class Network(Classifier):
-    """For input (epochs, channels, samples). Each channel is standardised as in training."""
+    """The base of the networks, with the parameters that they share."""
 
-    passes: int
-    batch_size: int
-    learning_rate: float
-    head_passes: int
-    device: str
-    checkpoints: str | None
+    passes: int  # over the training data
+    head_passes: int  # the same for the last layer, in a transfer
+    batch_size: int  # in epochs
+    learning_rate: float  # of Adam
+    device: str  # "auto" takes a GPU if there is one
+    checkpoints: str | None  # a folder, from which interrupted training continues
     seed: int
 
     def embed(self, X: Any) -> NDArray[np.float32]:

@@ -23,16 +23,8 @@ class RecurrentNetwork(Network):
         Size of each layer, and the share of its outputs that is dropped in training.
     readout : {"last", "mean"}
         The dense layer's input: the last state of each direction, or the mean over time.
-    passes, head_passes : int
-        Training passes over the data: for the network, and for its last layer in a transfer.
-    batch_size, learning_rate : int, float
-        Epochs in a batch, and Adam's step size.
-    device : {"auto", "cpu", "cuda", "mps"}
-        ``auto`` takes a GPU if there is one.
-    checkpoints : str or None
-        Folder for checkpoints, from which interrupted training continues.
-    seed : int
-        Seed of the random numbers.
+    passes, head_passes, batch_size, learning_rate, device, checkpoints, seed
+        See `Network`.
     """
 
     def __init__(
