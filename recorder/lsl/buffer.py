@@ -1,21 +1,20 @@
-"""The latest samples of a live signal, in memory."""
+"""The latest samples of a live signal, and the rate at which they arrive."""
 
 import math
-import threading
 from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import lsl
-from .discovery import ResolvedStream
-from .flow import Flow
-from .inlet import Inlet
-
 MAX_VALUES = 16_000_000
 """The most values that a buffer holds, however many seconds were asked for."""
 _FASTEST_UNDECLARED_RATE = 2000
-_PULL_EVERY = 0.01
+_HISTORY = 10.0
+_MIN_SPAN = 1.5
+_GRACE = 1.2
+_REMEASURE = 1.0
+UNDECLARED_RATE = 250.0
+_LONGEST_FIRST_PACKET = 2.5
 
 
 class StreamBuffer:
@@ -72,60 +71,45 @@ class StreamBuffer:
         return count - length, times[used - length : used], values[used - length : used]
 
 
-class Tap:
-    """Follows one numeric stream on a thread of its own, until it is closed."""
+class Flow:
+    """The recent arrivals of one regularly sampled stream. Times are seconds on any one clock."""
 
-    def __init__(self, found: ResolvedStream, seconds: float) -> None:
-        self._source = Inlet(found)
-        self.header = self._source.header
-        self.opened = lsl.local_clock()
-        self.flow = Flow(self.header.rate, self.opened)
-        """Arrivals, on LSL's clock."""
-        self._keep = round(seconds * (self.header.rate or 1000))
-        self._pieces = deque[tuple[NDArray[np.float64], NDArray]]()
-        self._delays = deque[float](maxlen=100)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=self.header.name, daemon=True)
-        self._thread.start()
+    def __init__(self, rate: float, now: float) -> None:
+        self._rate = rate
+        self._arrivals = deque[tuple[float, int]]()
+        self._packets = deque[float](maxlen=8)
+        self._measured: tuple[float, float | None] = now, None
+        self.count = 0
+        self.latest = now
+        """When samples last arrived."""
+        self.patience = _GRACE + max(_LONGEST_FIRST_PACKET, 1.25 / rate if rate else 0.0)
+        """The longest silence that the size of the packets explains."""
 
-    @property
-    def lost(self) -> bool:
-        """Whether it is certain that nothing more will come."""
-        return self._source.lost
+    def add(self, samples: int, now: float) -> None:
+        """Note that samples have arrived."""
+        if now - self.latest > self.patience:  # do not measure the rate across a dropout
+            self._arrivals.clear()
+        self.count, self.latest = self.count + samples, now
+        self._arrivals.append((now, self.count))
+        while len(self._arrivals) > 3 and self._arrivals[0][0] < now - _HISTORY:
+            self._arrivals.popleft()
+        self._packets.append(samples / (self._rate or UNDECLARED_RATE))
+        self.patience = _GRACE + 1.25 * max(self._packets)
 
-    @property
-    def offset(self) -> float | None:
-        """Seconds to add to a stamp for this computer's clock, once that has been measured."""
-        return self._source.offset
+    def measured_rate(self) -> float | None:
+        """Samples per second, or None until enough have arrived."""
+        when, rate = self._measured
+        if rate is None or self.latest > when + _REMEASURE:
+            self._measured = self.latest, self._measure()
+        return self._measured[1]
 
-    @property
-    def delay(self) -> float | None:
-        """Seconds from a sample's stamp to its arrival, at best. None if it is not known yet."""
-        delays = list(self._delays)
-        return min(delays) - self.offset if delays and self.offset is not None else None
-
-    def recent(self) -> tuple[NDArray[np.float64], NDArray]:
-        """The latest stamps, on this computer's clock, and values (samples, channels)."""
-        if not (pieces := list(self._pieces)):
-            return np.empty(0), np.empty((0, self.header.channel_count))
-        stamps, values = (np.concatenate(part)[-self._keep :] for part in zip(*pieces, strict=True))
-        return stamps + (self.offset or 0.0), values
-
-    def close(self) -> None:
-        """Leave the source."""
-        self._closing.set()
-        self._thread.join()
-
-    def _run(self) -> None:
-        held = 0
-        while not self._closing.is_set():
-            self._source.measure_clock()
-            if pieces := [(s.copy(), v.copy()) for s, v in self._source.pull(_PULL_EVERY)]:
-                now, count = lsl.local_clock(), sum(len(stamps) for stamps, _ in pieces)
-                self._pieces += pieces
-                self._delays.append(now - float(pieces[-1][0][-1]))
-                self.flow.add(count, now)
-                held += count
-                while held - len(self._pieces[0][0]) >= max(1, self._keep):
-                    held -= len(self._pieces.popleft()[0])
-        self._source.close()
+    def _measure(self) -> float | None:
+        arrivals = list(self._arrivals)
+        if not self._rate or len(arrivals) < 2 or arrivals[-1][0] - arrivals[0][0] < _MIN_SPAN:
+            return None
+        # Delays only ever make samples late, so compare the least delayed arrival at each end.
+        third = (arrivals[-1][0] - arrivals[0][0]) / 3
+        early = [a for a in arrivals if a[0] <= arrivals[0][0] + third]
+        late = [a for a in arrivals if a[0] >= arrivals[-1][0] - third]
+        first, last = (min(part, key=lambda a: a[0] - a[1] / self._rate) for part in (early, late))
+        return (last[1] - first[1]) / (last[0] - first[0])

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from .. import lsl
 from ..errors import RecorderError
 from ..xdf import StreamHeader
-from .buffer import StreamBuffer
+from .buffer import UNDECLARED_RATE, Flow, StreamBuffer
 from .discovery import ResolvedStream
-from .flow import UNDECLARED_RATE, Flow
 from .inlet import Inlet
 
 BREAK = 0.25

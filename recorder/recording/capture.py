@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import lsl
-from ..lsl.flow import Flow
+from ..lsl.buffer import Flow
 from ..lsl.inlet import Inlet
 from ..xdf import XdfWriter
 from ..xdf.encoder import Bytes, Encoder
