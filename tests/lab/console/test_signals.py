@@ -18,7 +18,7 @@ from unspoken.lab.hardware.outputs import Presentation
 from unspoken.paradigms import load_protocol
 from unspoken.paradigms.displays import Window
 from unspoken.recorder import lsl
-from unspoken.recorder.lsl import config, listener
+from unspoken.recorder.lsl import listener
 from unspoken.recorder.lsl.discovery import ResolvedStream
 from unspoken.recorder.xdf import Channel, StreamHeader
 from unspoken.recorder.xdf.header import describe
@@ -35,8 +35,7 @@ class Wire:
     def __init__(self, monkeypatch, labels, unit="microvolts", rate=RATE):
         monkeypatch.setattr(listener.Listener, "_run", lambda self: None)
         self.now = 100.0
-        for module in (lsl, config):
-            monkeypatch.setattr(module, "local_clock", lambda: self.now)
+        monkeypatch.setattr(lsl, "local_clock", lambda: self.now)
         desc = describe([Channel(label, "", unit) for label in labels])
         self.header = StreamHeader("amp", "EEG", len(labels), rate, "float32", desc=desc)
         self.feed = listener.SignalListener(ResolvedStream(self.header, None), KEEP)
