@@ -5,22 +5,17 @@ import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from ...common.problems import suggest
-from ...common.progress import progress
 from ...paradigms.schema.pipelines import Preset
-from ...paradigms.schema.quantities import spell_duration
 from ..errors import AnalysisError
-from .auto import Auto, FeatureFamilies
 from .base import EpochWise
 from .classifiers import (
     BaggedNetworks,
@@ -31,27 +26,11 @@ from .classifiers import (
     RelevanceVectors,
     SupportVectors,
 )
-from .covariance import (
-    BandCovariances,
-    BandTangentSpace,
-    Covariance,
-    CspPower,
-    CspSignals,
-    TangentSpace,
-)
-from .features import (
-    BandFeatures,
-    EmgFeatures,
-    EnvelopeAndFineStructure,
-    Waveform,
-    WindowStatistics,
-)
-from .projections import PrincipalComponents, RandomLayer, RobustScale, SparseSelection, Standardise
-from .ridge import ShrinkageLda
-from .xdawn import XdawnCovariances
+from .covariance import Covariance, CspPower, CspSignals, TangentSpace
+from .features import BandFeatures, EnvelopeAndFineStructure, WindowStatistics
+from .projections import PrincipalComponents, RandomLayer, SparseSelection, Standardise
 
 Steps = list[BaseEstimator]
-_ANY_SIZE = 10**9
 _NOT_SETTINGS = ("sfreq", "seed", "checkpoints", "cell", "bidirectional")
 
 
@@ -81,12 +60,6 @@ def _tangent(*last: BaseEstimator) -> Steps:
     return [Covariance(), TangentSpace(), *last]
 
 
-def _lda(features: Callable[[float], EpochWise], scale: type[BaseEstimator]) -> PipelineEntry:
-    return PipelineEntry(
-        lambda sfreq: [features(sfreq), scale(), ShrinkageLda()], refit_up_to=_ANY_SIZE
-    )
-
-
 def _stats_elm(sfreq: float) -> Steps:
     selection = [WindowStatistics(sfreq), Standardise(), SparseSelection()]
     return [*selection, RandomLayer(), LeastSquares()]
@@ -111,13 +84,6 @@ _SMALL_RECURRENT = {
     "steps": 40, "units": (32, 16), "readout": "mean", "passes": 30, "learning_rate": 3e-3,
 }  # fmt: skip
 PIPELINES: dict[str, PipelineEntry] = {
-    "auto": PipelineEntry(lambda sfreq: [FeatureFamilies(sfreq), Auto()], refit_up_to=_ANY_SIZE),
-    "filterbank-tangent": _lda(BandCovariances, BandTangentSpace),
-    "waveform-lda": _lda(Waveform, RobustScale),
-    "emg-features": _lda(EmgFeatures, RobustScale),
-    "xdawn": PipelineEntry(
-        lambda sfreq: [Waveform(sfreq, 64.0), XdawnCovariances(), TangentSpace(), Logistic()]
-    ),
     # Keeping every component changes no prediction, and makes each refit small.
     "tangent-logistic": PipelineEntry(
         lambda _: _tangent(PrincipalComponents(), Logistic()), refit_up_to=1000
@@ -155,7 +121,7 @@ def make_pipeline(
     Parameters
     ----------
     name : str
-        A pipeline of docs/pipelines.md, such as ``auto``, ``tangent-ann`` or ``eegnet``.
+        A pipeline of docs/pipelines.md, such as ``tangent-ann``, ``forest`` or ``eegnet``.
     sfreq : float
         Sampling rate in Hz.
     seed : int
@@ -236,23 +202,6 @@ class Spec:
         steps = [step for step in self.make() if isinstance(step, EpochWise)]
         return [notice for step in steps for notice in step.notices()]
 
-    def time_notice(self, shape: tuple[int, int, int], fits: int) -> str | None:
-        """For a network, how long ``fits`` fits on (epochs, channels, samples) take here.
-
-        It times a few training steps on noise. Other pipelines give None.
-        """
-        network = self.make()[-1]
-        if not hasattr(network, "expected_seconds"):
-            return None
-        features = self.features(np.zeros((1, *shape[1:])))
-        seconds = fits * network.expected_seconds((shape[0], *features.shape[1:]))
-        small = "" if self.preset == "small" else "--preset small, or "
-        return (
-            f"{self.name} will take about {spell_duration(max(1, round(seconds)))} on this "
-            f"computer, for {fits} fits. For a quicker answer, use {small}--pipeline auto. If you "
-            "stop it, the same command continues from its last checkpoint."
-        )
-
 
 def learners(pipeline: Pipeline) -> list[Any]:
     """The steps that follow :meth:`Spec.features`."""
@@ -276,27 +225,3 @@ def fit_steps(steps: Sequence[Any], data: NDArray, labels: NDArray) -> None:
 def predict_steps(steps: Sequence[Any], data: NDArray) -> NDArray:
     """The labels that the fitted steps give."""
     return steps[-1].predict(transformed(steps[:-1], data))
-
-
-def predict_for_labels(
-    steps: Sequence[Any], seen: NDArray, label_sets: NDArray, unseen: NDArray
-) -> NDArray:
-    """Predictions (sets, unseen epochs), after fitting on ``seen`` with each row of labels.
-
-    Steps that use no labels are fitted only once.
-    """
-    unsupervised = list(takewhile(lambda step: not step.uses_labels, steps))
-    for step in unsupervised:
-        seen, unseen = step.fit_transform(seen), step.transform(unseen)
-    rest = steps[len(unsupervised) :]
-    if isinstance(rest[0], ShrinkageLda):
-        return rest[0].predict_for_labels(seen, label_sets, unseen)
-
-    def predict(labels: NDArray) -> NDArray:
-        if (labels == labels[0]).all():  # a shuffle of whole blocks can leave one class
-            return np.full(len(unseen), labels[0])
-        fit_steps(rest, seen, labels)
-        return predict_steps(rest, unseen)
-
-    rows = progress(label_sets, "Permutations") if len(label_sets) > 1 else label_sets
-    return np.array([predict(labels) for labels in rows])
