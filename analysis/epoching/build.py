@@ -9,7 +9,7 @@ import mne
 
 from ...paradigms.schema.epochs import Preprocessing
 from ..errors import AnalysisError
-from ..io.opening import OpenRecordings, Paths, distinct_paths  # noqa: F401
+from ..io.opening import OpenRecordings, Paths
 from ..io.recording import Recording, keep_channels
 from . import external_events, protocol_events
 from .assembly import assemble, cut_all, require_alike

@@ -62,9 +62,12 @@ class Recipe(Settings):
         try:
             document = parse_yaml(read_text(Path(path)).text, str(path))
         except ProtocolError as error:
-            cause, wrong_kind, _ = str(error).partition("this is not a protocol")
-            hint = "this is not a recipe. It needs 'epochs:', 'preprocessing:' or 'analyses:'."
-            raise AnalysisError(cause + hint * bool(wrong_kind)) from None
+            if error.problem.code != "not-a-mapping":
+                raise AnalysisError(error.problem) from None
+            raise AnalysisError(
+                f"{path}:1: this is not a recipe. It needs 'epochs:', 'preprocessing:' or "
+                "'analyses:'."
+            ) from None
         try:
             recipe = cls.model_validate(document.tree)
         except ValidationError as error:

@@ -1,15 +1,105 @@
 """Recordings as a BIDS-EEG data set."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import Any
 
 import mne
 
+from ...paradigms.markers import SessionHeader
+from ...recorder.bids_path import bids_label
+from ...recorder.errors import RecorderError
 from ..errors import AnalysisError
+from ..io.naming import entity, name_of, renamed
 from ..io.recording import Recording
 from .bids_events import Codes, Markers, events_table, write_events
 from .continuous import as_brainvision
-from .placing import Place, session_of
+
+_KEYS = {"subject": "sub", "session": "ses", "task": "task"}
+_ASSUMED = {"subject": "01", "task": "unnamed"}
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where one recording goes in the data set."""
+
+    subject: str
+    session: str | None
+    task: str
+    run: int
+
+    def path(self, root: Path) -> Any:
+        """Its header file, as mne-bids names it."""
+        from mne_bids import BIDSPath
+
+        entities = vars(self) | {"run": f"{self.run:02d}"}
+        return BIDSPath(root=root, datatype="eeg", suffix="eeg", extension=".vhdr", **entities)
+
+
+def places(
+    recordings: Sequence[Recording], given: Mapping[str, str | None], folders: Sequence[Path]
+) -> list[Place]:
+    """Each recording's labels: as given, or else by the rules of ``study``."""
+    found = [_place(recording, given, folders) for recording in recordings]
+    clashing = {replace(place, run=0) for place, count in Counter(found).items() if count > 1}
+    counts, numbered = Counter[Place](), []
+    for recording, place in zip(recordings, found, strict=True):
+        counts[task := replace(place, run=0)] += 1
+        numbered.append(replace(place, run=counts[task]) if task in clashing else place)
+        if (own := session_of(recording)) and own.part > 1:
+            recording.notes.append(
+                f"It is part {own.part} of a resumed session, and becomes the file run-"
+                f"{numbered[-1].run:02d}. The column 'run' of its events has the protocol's run."
+            )
+    return numbered
+
+
+def session_of(recording: Recording) -> SessionHeader | None:
+    """The header of Unspoken's markers, if the recording has those."""
+    return next((track.session for track in recording.tracks if track.session), None)
+
+
+def _place(recording: Recording, given: Mapping[str, str | None], folders: Sequence[Path]) -> Place:
+    own = session_of(recording)
+    whole = recording.path.absolute()
+    within = (whole.relative_to(f) for f in map(Path.absolute, folders) if whole.is_relative_to(f))
+    path = (in_folder := next(within, None)) or PurePath(recording.path.name)
+    protocol, subject, session = (own.protocol.name, own.subject, own.session) if own else ("",) * 3
+    who = name_of(path, protocol, subject, session)
+    # Files that are named one by one may well be one person's runs.
+    named = who.participant if who.certain or in_folder else subject
+    if not given.get("subject") and renamed(subject, named):
+        recording.notes.append(
+            f"It was recorded as the subject '{subject}'. It is written as '{named}', as its path "
+            "says."
+        )
+    elif in_folder and not (who.certain or given.get("subject")):
+        recording.notes.append(f"It names no subject, so its path gives '{named}'.")
+    found = {"subject": named, "session": who.session, "task": protocol or entity(path, "task")}
+    labels = {what: _label(given.get(what) or found[what], what, recording.notes) for what in found}
+    first_run = own.trials[0].run if own and own.trials else 1
+    run = int(text) if (text := entity(path, "run")).isdecimal() else first_run
+    return Place(labels["subject"], labels["session"] or None, labels["task"], run)
+
+
+def _label(typed: str, what: str, notes: list[str]) -> str:
+    if not typed and what in _ASSUMED:
+        typed = _ASSUMED[what]
+        notes.append(f"It names no {what}, so '{typed}' is used. --{what} sets it.")
+    if not typed:
+        return ""
+    try:
+        label = bids_label(typed := typed.removeprefix(f"{_KEYS[what]}-"), what)
+    except RecorderError as error:
+        raise AnalysisError(f"{error} --{what} sets it.") from None
+    if label != typed:
+        notes.append(
+            f"The {what} '{typed}' is written '{label}': BIDS allows only letters and digits."
+        )
+    return label
 
 
 def require_data_set(root: Path) -> None:

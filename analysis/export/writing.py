@@ -15,9 +15,8 @@ from ..io.discovery import without_copies, xdf_files_in
 from ..io.opening import Paths, distinct_paths, open_recording
 from ..io.recording import Recording, keep_channels
 from . import continuous
-from .bids import require_data_set, write_bids
+from .bids import places, require_data_set, write_bids
 from .bids_events import Codes, superseded
-from .placing import places
 from .tables import write_arrays
 
 log = logging.getLogger("unspoken")

@@ -141,17 +141,6 @@ def stream_channels(
     return StreamChannels(channels, notes + renamed + assumed, check_amplitude(eeg_volts))
 
 
-def name_channels(
-    described: Sequence[Channel], stream_type: str, probes: Sequence[NDArray]
-) -> tuple[list[ChannelInfo], list[Problem]]:
-    """Replaced by stream_channels."""
-    from ...recorder.xdf.header import describe
-
-    desc = describe(described)
-    header = StreamHeader("", stream_type, probes[0].shape[1], 1, "float32", desc=desc)
-    return stream_channels(header, (), probes).channels, []
-
-
 def declared_kinds(declared: Sequence[Stream]) -> dict[str, str]:
     """The kind of each channel that the protocol lists, by its standard name."""
     return {

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .discovery import ENDINGS, MAX_FILES, FoundRecording, LeftOut, distinct, pieces, walk  # noqa: F401
+from .discovery import FoundRecording
 from .naming import entity, in_order, renamed
 
 UNNAMED_PROTOCOL = "recordings"

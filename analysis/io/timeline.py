@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...recorder.xdf.trend import robust_trend
+from ...recorder.xdf.clock_sync import robust_trend
 
 Times = NDArray[np.float64]
 

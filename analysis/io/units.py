@@ -54,22 +54,6 @@ def check_amplitude(eeg_volts: NDArray[np.float64]) -> list[Problem]:
     return [Problem("implausible-amplitude", text, fix)]
 
 
-def scale_to_volts(channels: list, sizes: NDArray, unit: str | None) -> tuple[list, list[str]]:
-    """Replaced by stream_channels."""
-    from dataclasses import replace
-
-    own = [c for c in channels if c.kind in ("eeg", "emg", "eog", "ecg")]
-    scales, notes = scales_to_volts([c.unit for c in own], sizes[[c.column for c in own]], unit)
-    by_column = dict(zip([c.column for c in own], scales, strict=True))
-    return [replace(c, scale=by_column.get(c.column, 1.0)) for c in channels], list(map(str, notes))
-
-
-def implausible(channels: list, sizes: NDArray) -> list[str]:
-    """Replaced by stream_channels."""
-    volts = np.array([sizes[c.column] * c.scale for c in channels if c.kind == "eeg"])
-    return list(map(str, check_amplitude(volts)))
-
-
 def _microvolts(volts: float) -> str:
     return f"{volts * 1e6:,.0f} µV" if volts >= 1e-5 else f"{volts * 1e6:.2g} µV"
 

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ...recorder.xdf import read_xdf
-    from ...recorder.xdf.repair import write_whole_copy
+    from ...recorder.xdf.writer import write_whole_copy
 
     file = read_xdf(args.file)
     if not file.problems and not args.out:

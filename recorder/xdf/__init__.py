@@ -2,8 +2,7 @@
 
 from .clock_sync import synchronized_stamps
 from .header import Channel, StreamHeader
-from .reader import XdfFile, read_xdf
-from .stream import XdfStream
+from .reader import XdfFile, XdfStream, read_xdf
 from .writer import XdfWriter
 
 __all__ = [

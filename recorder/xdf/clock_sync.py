@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .stream import XdfStream
-from .trend import robust_trend
+from .reader import XdfStream
 
 Times = NDArray[np.float64]
 
@@ -128,3 +128,28 @@ def _assign(stamps: Times, runs: list[_OffsetRun]) -> list[tuple[_OffsetRun, int
     for run, (start, stop) in zip(reversed(chosen), pieces, strict=True):
         spans[run] = (spans.get(run, (start, stop))[0], stop)
     return [(runs[run], start, stop) for run, (start, stop) in spans.items()]
+
+
+def robust_trend(x: Times, y: Times, window: int) -> Times:
+    """A line that ignores outliers, bent by what remains in a running median of ``window``."""
+    if len(x) < 2:
+        return y
+    if len(x) <= window:
+        return _line(x, y)
+    line = _line(x, y)
+    rest, half = y - line, window // 2
+    middle = np.median(sliding_window_view(rest, 2 * half + 1), axis=1)
+    # A median cannot follow a slope at the ends, so they get short lines of their own.
+    head = _line(x[:window], rest[:window])[:half]
+    tail = _line(x[-window:], rest[-window:])[-half:]
+    return line + np.r_[head, middle, tail]
+
+
+def _line(x: Times, y: Times) -> Times:
+    """Siegel's repeated median, on at most 200 points: up to half of them may be wrong."""
+    some = np.unique(np.linspace(0, len(x) - 1, 200).astype(int))
+    dx, dy = (np.subtract.outer(values[some], values[some]) for values in (x, y))
+    slopes = np.ma.divide(dy, dx)
+    slope = float(np.ma.median(np.ma.median(slopes, axis=1))) if slopes.count() else 0.0
+    centred = x - x[0]
+    return slope * centred + np.median(y - slope * centred)

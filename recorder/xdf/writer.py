@@ -11,12 +11,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.files import atomic_write
 from ..errors import RecorderError
 from . import chunks
 from .chunks import STREAM_ID, Tag, encode_length, frame
 from .header import DTYPES, StreamHeader, element, xml_text
+from .reader import XdfFile
 from .samples import TextRows, encode_numbers, encode_texts
 
+_CHUNK_VALUES = 250_000
 _LARGE = 1 << 16
 
 
@@ -154,6 +157,20 @@ class XdfWriter:
             self._file.seek(self.size)
             raise
         self.size += sum(map(len, pieces))
+
+
+def write_whole_copy(file: XdfFile, path: Path) -> None:
+    """Write every header, sample and clock offset that was read, with exact footers."""
+    with atomic_write(path) as draft, XdfWriter(draft, when=file.recorded_at or None) as writer:
+        ids = [writer.add_stream(stream.xml) for stream in file.streams]
+        for number, stream in zip(ids, file.streams, strict=True):
+            for time, offset in stream.offsets:
+                writer.write_offset(number, time, offset)
+            step = max(1, _CHUNK_VALUES // stream.header.channel_count)
+            for start in range(0, len(stream), step):
+                stamps = stream.stamps[start : start + step]
+                writer.write_samples(number, stamps, stream.read(start, start + step))
+                writer.write_boundary()
 
 
 def _sync_folder(folder: Path) -> None:

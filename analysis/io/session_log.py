@@ -1,5 +1,0 @@
-"""Moved to attempts.py."""
-
-from .attempts import Attempt
-
-__all__ = ["Attempt"]
