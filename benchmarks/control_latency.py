@@ -22,9 +22,9 @@ from tangent_ann_speed import plain_pipeline
 from unspoken.analysis.decoding.plan import DecodingRequest
 from unspoken.analysis.decoding.source import Source
 from unspoken.lab.control.decoder import Decoder
-from unspoken.lab.control.feeds import LiveFeed
-from unspoken.lab.control.loop import POLL
+from unspoken.lab.control.loop import POLL, SignalFeed
 from unspoken.lab.control.partial import HeldOut
+from unspoken.lab.control.preprocessing import LiveSignal, SignalWindows
 from unspoken.lab.simulated.offline import simulate
 from unspoken.paradigms import load_protocol
 from unspoken.paradigms.presentation.clocks import RealClock
@@ -58,7 +58,9 @@ def measure(trials: HeldOut, speech: NDArray, labels: NDArray, rate: int, count:
     amplifier.start()
     try:
         clock, resolver = RealClock(lsl.local_clock), StreamResolver()
-        feed = LiveFeed(decoder, resolver.find([StreamQuery(NAME)], 60)[0], resolver, clock, None)
+        live = LiveSignal(resolver.find([StreamQuery(NAME)], 60)[0], resolver)
+        windows = SignalWindows(decoder.abouts, live.header, live.pull, clock, None)
+        feed = SignalFeed(decoder, windows, clock)
         ours, theirs = [], []
         clock.wait_until(clock.now() + 8)
         while len(ours) < count:

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import note, stop_request
-from . import epoch_options, options, recording_options
+from . import epoch_options, options
 
 if TYPE_CHECKING:
     from ..control.session import ControlSettings
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a simulated participant on a virtual clock; in --partial, it chooses")  # fmt: skip
     add("--live", action="store_true", help="with --simulate: in real time, over LSL, on screen")
     options.add_effect(parser)
-    recording_options.add_wait(parser, "the EEG stream")
+    options.add_wait(parser, "the EEG stream")
     options.add_network(parser)
     options.add_display(parser, None)
     epoch_options.add_epoching(parser)

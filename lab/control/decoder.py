@@ -48,22 +48,16 @@ class Decoder:
         noise: float | None = None,
     ) -> None:
         self.models = [model, rest_detector] if rest_detector else [model]
+        self.abouts = [one.about for one in self.models]
         self.words = sorted(_spoken(model.about.classes), key=lambda word: (len(word), word))
         self.confidence = 1 / len(self.words) + OVER_CHANCE if confidence is None else confidence
         self._columns = [model.about.classes.index(word) for word in self.words]
         steps = model.about.recipe and model.about.recipe.preprocessing
         trained = steps.reject if steps and not noise else None
         self.limits = trained or Rejection(peak_to_peak=noise or NOISE_MICROVOLTS)
-
-    @property
-    def detects_rest(self) -> bool:
-        """Whether a model has learned what rest looks like."""
-        return len(self.models) > 1 or len(self.words) < len(self.models[0].about.classes)
-
-    @property
-    def seconds(self) -> float:
+        self.detects_rest = len(self.models) > 1 or len(self.words) < len(model.about.classes)
+        self.seconds = max(about.tmin + about.samples / about.sfreq for about in self.abouts)
         """The time from the prompt to the end of the last window."""
-        return max(m.about.tmin + m.about.samples / m.about.sfreq for m in self.models)
 
     def decide(self, windows: Sequence[NDArray[np.float64]]) -> Decision:
         """``windows`` has preprocessed volts (channels, samples) for each of ``models``."""

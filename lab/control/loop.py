@@ -2,6 +2,7 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,8 +13,9 @@ from ...paradigms.presentation.clocks import Clock
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.schema.keys import ESCAPE
 from ...recorder.recording.health import Alarm
+from .decoder import Decision, Decoder
 from .designs.base import Interface, Transition
-from .feeds import Feed, Reading
+from .preprocessing import SignalWindows
 from .summary import TargetAttempt, Turn
 from .views import ControlFrame, show
 
@@ -25,7 +27,61 @@ STEP_LIMIT_FACTOR = 3
 """A target is given up after this many times the fewest steps that it needs."""
 LONGEST_ALARM = 120.0
 POLL = 0.0005
+_GIVE_UP = 1.5
+"""Timeout in seconds for a window's missing samples, counted from the window's end."""
 _MESSAGES = {"noisy": "Too noisy", "rest": "No word heard", "unsure": "Not sure"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A decision, with what is known about its window."""
+
+    decision: Decision
+    intended: int | None = None
+    """The word that was meant, where that is known."""
+    fields: dict[str, object] = field(default_factory=dict)
+    """More fields for the decision's marker."""
+    repeated: bool = False
+    """Whether this very window has been decoded before."""
+
+
+class Feed(ABC):
+    """Answers each prompt with a reading."""
+
+    decoder: Decoder
+    simulated: bool
+    """Whether the signals are simulated."""
+    intent_known: bool
+    """Whether the participant is known to intend the word that the target needs."""
+    keyed = False
+    """Whether a key chooses the word."""
+    lead = 0.0
+    """Seconds that must pass before the first prompt."""
+
+    def poll(self) -> None:  # noqa: B027  stored trials have nothing to read
+        """Read the samples that arrive between two prompts."""
+
+    @abstractmethod
+    def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
+        """The reading for the prompt at this time, or None if it is too soon. Never waits."""
+
+
+class SignalFeed(Feed):
+    """Decodes the samples after each prompt."""
+
+    def __init__(self, decoder: Decoder, windows: SignalWindows, clock: Clock) -> None:
+        self.decoder, self._windows, self._clock, self.lead = decoder, windows, clock, windows.lead
+        self.simulated = self.intent_known = windows.header.simulated
+
+    def poll(self) -> None:
+        self._windows.poll()
+
+    def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
+        windows = self._windows.at(prompt) if self._windows.poll() else None
+        if windows is None and self._clock.now() < prompt + self.decoder.seconds + _GIVE_UP:
+            return None
+        decision = self.decoder.decide(windows) if windows else Decision("noisy")
+        return Reading(decision, needed if self.intent_known else None)
 
 
 class _StoppedError(Exception):

@@ -18,7 +18,7 @@ from ...paradigms.presentation.clocks import Clock
 from ..errors import LabError
 from ..terminal.output import note
 from .decoder import Decoder, ModelOption, choose
-from .feeds import Feed, Reading
+from .loop import Feed, Reading
 
 TRAINING_SHARE = 0.6
 

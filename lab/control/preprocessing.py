@@ -1,7 +1,7 @@
 """From a stream's raw samples to exactly the window that a model was trained on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,15 +9,22 @@ from numpy.typing import NDArray
 from ...analysis.epoching.causal import CausalWindow
 from ...analysis.epoching.cutting import EpochWindow
 from ...analysis.io import resampling
-from ...analysis.io.channels import ChannelInfo, some_of
+from ...analysis.io.channels import ChannelInfo, some_of, stream_channels
 from ...analysis.io.timeline import Timeline
 from ...analysis.io.xdf_source import RATE_TOLERANCE
 from ...analysis.models.saved import Description
+from ...paradigms.presentation.clocks import Clock
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
 from ...recorder.lsl.buffer import StreamBuffer
+from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
+from ...recorder.lsl.inlet import Inlet, Piece
+from ...recorder.lsl.restart import RestartFinder
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
+from ..terminal.output import note
 
+Pull = Callable[[], Iterable[Piece]]
+_PROBE, _PROBE_TIMEOUT = 1.0, 10.0
 _STEADY = 8.0
 """Seconds that are kept beyond a window. The sampling clock is estimated from their stamps."""
 
@@ -91,29 +98,81 @@ def _require_fit(about: Description, header: StreamHeader, by_name: dict[str, Ch
         )
 
 
-class LiveWindows:
-    """Cuts the models' windows from the last seconds of a stream."""
+class SignalWindows:
+    """Cuts the models' windows from a stream as it arrives.
 
-    def __init__(self, rate: float, preprocessors: Sequence[OnlinePreprocessor]) -> None:
-        self._rate, self._preprocessors = rate, preprocessors
-        self._low = min(one.low for one in preprocessors)
-        self._high = max(one.high for one in preprocessors)
-        self.lead = max(0, -self._low) / rate
+    ``pull`` gives the samples since its last call, with stamps on the clock of the prompts.
+    """
+
+    def __init__(
+        self,
+        abouts: Sequence[Description],
+        header: StreamHeader,
+        pull: Pull,
+        clock: Clock,
+        unit: str | None,
+    ) -> None:
+        self.header, self._pull = header, pull
+        self._buffer = StreamBuffer(header.rate, _PROBE_TIMEOUT)
+        probe, recipe = self._probe(clock), abouts[0].recipe
+        found = stream_channels(
+            header, probes=[probe[1]], unit=unit or (recipe.unit if recipe else None)
+        )
+        note(*(f"'{header.name}': {problem}" for problem in (*found.notes, *found.problems)))
+        self._cutters = [OnlinePreprocessor(about, header, found.channels) for about in abouts]
+        self._low = min(one.low for one in self._cutters)
+        self._high = max(one.high for one in self._cutters)
+        self.lead = max(0, -self._low) / header.rate
         """The seconds before a prompt that its windows need."""
-        self.buffer = StreamBuffer(rate, self.lead + self._high / rate + _STEADY)
-        """Its stamps must be on the clock of the prompts."""
+        self._buffer = StreamBuffer(header.rate, self.lead + self._high / header.rate + _STEADY)
+        self._buffer.add(*probe)
+
+    def poll(self) -> bool:
+        """Read the samples that have arrived. Returns whether there were any."""
+        before = self._buffer.count
+        for piece in self._pull():
+            self._buffer.add(*piece)
+        return self._buffer.count > before
 
     def at(self, prompt: float) -> list[NDArray[np.float64]] | None:
         """Each model's window. None if it is too soon, and empty if samples were lost."""
-        if len(self.buffer) < 2 or self.buffer.last_stamp < prompt + (self._high - 2) / self._rate:
+        if self._buffer.last_stamp < prompt + (self._high - 2) / self.header.rate:
             return None
-        stamps, values = self.buffer.read()
+        stamps, values = self._buffer.read()
         if not np.isfinite(stamps).all() or stamps.max() <= stamps.min():
             return []
-        timeline = Timeline.from_stamps(stamps, self._rate)
+        timeline = Timeline.from_stamps(stamps, self.header.rate)
         segment, zero = timeline.locate(prompt)
         if zero + self._high > segment.stop:
             return None if segment is timeline.segments[-1] else []
         if zero + self._low < segment.start or timeline.is_ambiguous(prompt):
             return []
-        return [preprocess(values, zero) for preprocess in self._preprocessors]
+        return [cut(values, zero) for cut in self._cutters]
+
+    def _probe(self, clock: Clock) -> Piece:
+        """The first second of samples, which shows the channels' kinds and unit."""
+        deadline = clock.now() + _PROBE_TIMEOUT
+        while len(self._buffer) < max(2, _PROBE * self.header.rate):
+            if clock.now() > deadline:
+                raise LabError(
+                    f"'{self.header.name}' sends no samples, or does not answer clock queries. "
+                    "Check the amplifier's power, cable and LSL program."
+                )
+            clock.wait_until(clock.now() + 0.05)
+            self.poll()
+        return self._buffer.read()
+
+
+class LiveSignal:
+    """A stream on LSL. It follows an amplifier that is restarted."""
+
+    def __init__(self, found: ResolvedStream, resolver: StreamResolver) -> None:
+        self._inlet, self._restarts = Inlet(found), RestartFinder(resolver)
+        self.header = self._inlet.header
+
+    def pull(self) -> Iterator[Piece]:
+        """The samples since the last call, with stamps on this computer's clock."""
+        self._inlet = inlet = self._restarts.follow(self._inlet)
+        inlet.measure_clock()
+        if inlet.offset is not None:
+            yield from ((stamps + inlet.offset, values) for stamps, values in inlet.pull(0))

@@ -3,6 +3,7 @@
 import json
 import sys
 import threading
+import uuid
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,28 +17,29 @@ from ...paradigms.displays import VirtualDisplay, Window, open_display
 from ...paradigms.displays.base import Display
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import SessionHeader
+from ...paradigms.planning.plan import Plan
 from ...paradigms.presentation.clocks import Clock, RealClock, VirtualClock
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.schema.protocol import Screen
 from ...recorder import lsl
 from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolver
 from ...recorder.xdf import XdfWriter
-from ..session.header import marker_stream
+from ..session.header import describe_session, marker_stream
 from ..session.recording import CONFIRM_TIMEOUT, BuiltinRecorder, record
 from ..simulated.live import live_amplifier
 from ..simulated.offline import START, VirtualRecording
 from ..simulated.participant import SimulatedParticipant
 from ..terminal.output import note
 from .decoder import Decoder
-from .description import control_header, control_protocol
+from .description import control_protocol
 from .designs.base import Interface
 from .designs.maze import MazeGame
 from .designs.pointer import Pointer
 from .designs.tree import Tree, listing_of, make_practice_tree
 from .desktop import Desktop
-from .feeds import Feed, LiveFeed, VirtualFeed
-from .loop import REST_SECONDS, ControlLoop, Devices
+from .loop import REST_SECONDS, ControlLoop, Devices, Feed, SignalFeed
 from .partial import DrawnFeed, HeldOut
+from .preprocessing import LiveSignal, SignalWindows
 from .summary import SUMMARY_FORMAT, summarise
 from .views import BACKGROUND
 
@@ -85,7 +87,8 @@ def run_control(
     source = control_protocol(settings.design, decoder, with_signal=trials is None)
     simulated = settings.effect is not None
     subject = settings.subject or ("simulated" if simulated else "")
-    header = control_header(source, settings.seed, subject)
+    # No trial is planned, because each depends on the decisions before it.
+    header = describe_session(source, Plan(source.protocol, settings.seed, ()), uuid.uuid4().hex)
     clock = RealClock(lsl.library().local_clock) if settings.live else VirtualClock(START)
     with ExitStack() as stack:
         feed, streams, resolver = None, [], StreamResolver() if settings.live else None
@@ -93,11 +96,15 @@ def run_control(
             feed = DrawnFeed(decoder, trials, clock, seed=settings.seed, scripted=simulated)
         elif resolver:
             streams = [_find_signal(stack, source, settings, resolver)]
-            feed = LiveFeed(decoder, streams[0], resolver, clock, settings.unit)
+            signal = LiveSignal(streams[0], resolver)
+            windows = SignalWindows(
+                decoder.abouts, signal.header, signal.pull, clock, settings.unit
+            )
+            feed = SignalFeed(decoder, windows, clock)
         display, size, act = _open_screen(stack, settings, clock)
         design = _design(settings, decoder, size)
         targets = _targets(design, settings, needed=simulated or design.needs_target)
-        header = replace(header, display=display.describe())
+        header = replace(header, subject=subject, display=display.describe())
         devices = partial(Devices, clock, display, stop=stop, act=act)
         if resolver and feed:
             recorder = BuiltinRecorder(settings.out / RECORDING, streams)
@@ -181,13 +188,22 @@ def _virtual(
     writer = stack.enter_context(XdfWriter(settings.out / RECORDING))
     recording = VirtualRecording(writer, header, participant)
     stack.callback(lambda: recording.record_until(clock.now() + _AFTER))
-    return recording.markers, feed or VirtualFeed(decoder, recording, clock)
+    if feed:
+        return recording.markers, feed
+    windows = SignalWindows(
+        decoder.abouts,
+        recording.headers[0],
+        lambda: recording.record_until(clock.now())[:1],
+        clock,
+        "uV",
+    )
+    return recording.markers, SignalFeed(decoder, windows, clock)
 
 
 def _summary(
     loop: ControlLoop, decoder: Decoder, trials: HeldOut | None, settings: ControlSettings
 ) -> dict[str, Any]:
-    roles = zip(("words", "gate"), (model.about for model in decoder.models), strict=False)
+    roles = zip(("words", "gate"), decoder.abouts, strict=False)
     scripted = settings.effect is not None
     return {
         "format": SUMMARY_FORMAT,

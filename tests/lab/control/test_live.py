@@ -11,7 +11,8 @@ from PIL import ImageGrab
 
 from unspoken import analysis
 from unspoken.lab.control.decoder import Decoder, load_models
-from unspoken.lab.control.feeds import LiveFeed
+from unspoken.lab.control.loop import SignalFeed
+from unspoken.lab.control.preprocessing import LiveSignal, SignalWindows
 from unspoken.paradigms.markers import Marker
 from unspoken.paradigms.presentation.clocks import VirtualClock
 from unspoken.recorder.lsl.discovery import StreamQuery, StreamResolver
@@ -146,7 +147,9 @@ def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path)
         signal, markers = resolver.find(names, 60)
         prompts, live = Inlet(markers), []
         clock.wait_until = lambda deadline: None  # stamps run ahead of the clock at this speed
-        feed = LiveFeed(decoder, signal, resolver, clock, None)
+        signal = LiveSignal(signal, resolver)
+        windows = SignalWindows(decoder.abouts, signal.header, signal.pull, clock, None)
+        feed = SignalFeed(decoder, windows, clock)
         while len(live) < 12:
             for stamps, texts in prompts.pull(0.01):
                 for stamp, (text,) in zip(stamps, texts, strict=True):
