@@ -61,7 +61,6 @@ class Cut:
 
     @property
     def kept(self) -> list[Candidate]:
-        """The candidates that have data."""
         return [candidate for candidate in self.candidates if not candidate.dropped]
 
     def parts(self) -> Iterator[tuple[Recording, NDArray[np.float64]]]:

@@ -36,8 +36,6 @@ class _Burst(NamedTuple):
 
 @dataclass(frozen=True)
 class _Stretch:
-    """The filtered EMG around one marker."""
-
     times: Values
     """Seconds from the marker."""
     power: Values

@@ -36,7 +36,6 @@ def marker_counts(tracks: Sequence[MarkerTrack]) -> Counter[str]:
 
 
 def describe_markers(tracks: Sequence[MarkerTrack]) -> str:
-    """The most frequent markers, for a message."""
     counts = marker_counts(tracks)
     listed = ", ".join(f"{text[:60]!r} ({count})" for text, count in counts.most_common(_LISTED))
     more = f" and {len(counts) - _LISTED} more" if len(counts) > _LISTED else ""

@@ -19,8 +19,6 @@ _KEY = "unspoken_epochs"
 
 @dataclass(frozen=True)
 class Dropped:
-    """An epoch that was left out."""
-
     file: str
     trial: int | None
     label: str
@@ -30,16 +28,12 @@ class Dropped:
 
 @dataclass(frozen=True)
 class RemovedChannel:
-    """A channel that was marked bad."""
-
     name: str
     reason: str
 
 
 @dataclass(frozen=True)
 class Component:
-    """An independent component that was taken out."""
-
     file: str
     number: int
     kind: str
@@ -138,7 +132,6 @@ class Provenance:
 
 
 def in_words(steps: Preprocessing) -> list[str]:
-    """Each step of the preprocessing, for people."""
     way = "forward-only" if steps.causal else "zero-phase"
     words = [f"{hertz:g} Hz {way} notch" for hertz in steps.notch]
     if steps.band:
@@ -158,7 +151,6 @@ def in_words(steps: Preprocessing) -> list[str]:
 
 
 def spell_rejection(limits: Rejection) -> str:
-    """The limits, for people."""
     named = {"peak to peak": limits.peak_to_peak, "standard deviation": limits.deviation}
     joint = " and " if limits.when == "both" else " or "
     return joint.join(f"{limit:g} µV {name}" for name, limit in named.items() if limit)

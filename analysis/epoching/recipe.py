@@ -79,7 +79,6 @@ class Recipe(Settings):
 
     @classmethod
     def of(cls, protocol: Protocol) -> "Recipe":
-        """What a protocol declares."""
         keys = ("epochs", "preprocessing", "analyses")
         return cls().model_copy(update={key: getattr(protocol, key) for key in keys})
 
@@ -89,7 +88,6 @@ class Recipe(Settings):
 
     @property
     def selection(self) -> Selection:
-        """How to open a recording."""
         return Selection(self.stream, self.markers, self.unit)
 
 
@@ -136,7 +134,6 @@ def rules_for_events(events: Mapping[str, str], like: EpochRule | None) -> dict[
 
 
 def with_window(rule: EpochRule, tmin: float | None, tmax: float | None) -> EpochRule:
-    """The rule with another start or end."""
     if tmin is None and tmax is None:
         return rule
     start = rule.start if tmin is None else float(tmin)

@@ -76,19 +76,15 @@ def load_epochs(paths: Sequence[Path]) -> mne.BaseEpochs:
             table["run"] = pd.factorize(table["run"])[0] + 1 + max(runs, default=0)
         runs |= set(table["run"])
         tables.append(table)
-        total.files += own.files
+        for key in ("files", "dropped", "notes", "removed_channels", "components", "onsets"):
+            getattr(total, key).extend(getattr(own, key))
         total.rates = sorted({*total.rates, *own.rates})
         total.simulated |= own.simulated
         total.order_known &= own.order_known
         total.planned = dict(Counter(total.planned) + Counter(own.planned))
-        total.dropped += own.dropped
-        total.notes += own.notes
         total.steps += [step for step in own.steps if step not in total.steps]
         total.protocol_tree = total.protocol_tree or own.protocol_tree
         total.recipe_tree = total.recipe_tree or own.recipe_tree
-        total.removed_channels += own.removed_channels
-        total.components += own.components
-        total.onsets += own.onsets
     data = np.concatenate([part.get_data(copy=False) for part in parts])
     joined = mne.EpochsArray(
         data,

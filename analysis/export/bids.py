@@ -24,15 +24,12 @@ _ASSUMED = {"subject": "01", "task": "unnamed"}
 
 @dataclass(frozen=True)
 class Place:
-    """Where one recording goes in the data set."""
-
     subject: str
     session: str | None
     task: str
     run: int
 
     def path(self, root: Path) -> Any:
-        """Its header file, as mne-bids names it."""
         from mne_bids import BIDSPath
 
         entities = vars(self) | {"run": f"{self.run:02d}"}

@@ -29,7 +29,6 @@ class Attempt:
 
     @property
     def phase_spans(self) -> list[tuple[float, float]]:
-        """When each phase began and ended."""
         starts = [time for time, _ in self.phases]
         return list(zip(starts, [*starts[1:], self.ends], strict=True))
 

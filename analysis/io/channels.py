@@ -59,13 +59,11 @@ class StreamChannels:
 
     @property
     def electrodes(self) -> list[ChannelInfo]:
-        """The channels of EEG, EMG, EOG and ECG."""
         return [channel for channel in self.channels if channel.kind in VOLTAGE_KINDS]
 
 
 @cache
 def standard_montage() -> mne.channels.DigMontage:
-    """Positions for the names of the 10-05 system."""
     return mne.channels.make_standard_montage(MONTAGE)
 
 
@@ -168,7 +166,6 @@ def _by_name(described: Sequence[Channel], default: str) -> list[ChannelInfo]:
 
 
 def some_of(texts: Sequence[str]) -> str:
-    """A list for a message, cut short if it is long."""
     more = len(texts) - _LISTED
     return ", ".join(texts[:_LISTED]) + (f" and {more:,} more" if more > 0 else "")
 

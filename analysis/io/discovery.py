@@ -52,7 +52,6 @@ class FoundRecording:
 
     @property
     def path(self) -> PurePath:
-        """The name, as a path."""
         return PurePath(self.name)
 
     @property

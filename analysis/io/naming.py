@@ -24,8 +24,6 @@ _NOT_A_NAME = re.compile(
 
 @dataclass(frozen=True)
 class Name:
-    """A participant and a session."""
-
     participant: str
     session: str
     certain: bool

@@ -32,12 +32,10 @@ class Signal:
 
     @property
     def electrodes(self) -> list[ChannelInfo]:
-        """The channels of EEG, EMG, EOG and ECG."""
         return [channel for channel in self.channels if channel.kind in VOLTAGE_KINDS]
 
     @property
     def kinds(self) -> list[str]:
-        """Each channel's type in MNE."""
         return [channel.kind for channel in self.channels]
 
     def read(self, start: int, stop: int) -> NDArray[np.float64]:
@@ -96,12 +94,10 @@ class Recording:
 
     @property
     def messages(self) -> list[str]:
-        """The problems and the notes, for the user."""
         return [*map(str, self.problems), *self.notes]
 
     @property
     def channels(self) -> list[ChannelInfo]:
-        """The channels of all signals."""
         return [channel for signal in self.signals for channel in signal.channels]
 
     def copy(self) -> "Recording":

@@ -107,7 +107,6 @@ class Session:
 
     @property
     def simulated(self) -> bool:
-        """Whether any signal comes from the simulated amplifier."""
         return any(part.recording.simulated for part in self.parts)
 
     @cached_property
@@ -126,7 +125,6 @@ class Session:
         return {n: (part, a) for n, (part, a) in self.final_attempts.items() if part.is_complete(a)}
 
     def is_superseded(self, attempt: Attempt) -> bool:
-        """Whether the trial was shown again later."""
         return bool(attempt.trial) and self.final_attempts[attempt.trial or 0][1] is not attempt
 
 

@@ -56,7 +56,6 @@ def choice_for(stream: XdfStream, file: XdfFile) -> str:
 
 
 def listing(streams: Sequence[XdfStream], file: XdfFile, flag: str) -> str:
-    """One line for each stream, with the flag that chooses it."""
     return "".join(
         f"\n  {flag} \"{choice_for(s, file)}\"  for '{s.header.name}', "
         f"type {s.header.type or 'none'}, "

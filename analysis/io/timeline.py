@@ -35,16 +35,13 @@ class Segment:
 
     @property
     def begins(self) -> float:
-        """The time of the first sample."""
         return float(self.knot_times[0])
 
     @property
     def ends(self) -> float:
-        """The time of the last sample."""
         return float(self.knot_times[-1])
 
     def time_of(self, sample: float) -> float:
-        """When a sample was taken."""
         return float(np.interp(sample, self.knots, self.knot_times))
 
 

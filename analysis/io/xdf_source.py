@@ -65,7 +65,6 @@ class XdfSource:
         return source
 
     def track(self, stream: XdfStream) -> MarkerTrack:
-        """The events of a marker stream."""
         times, chain = self._stamps(stream), self.chains[stream]
         if stream.header.is_text:
             values = [row for part in chain for row in part.texts]
@@ -131,7 +130,6 @@ class XdfSource:
 
 
 def declared_streams(tracks: Sequence[MarkerTrack]) -> list[Stream]:
-    """The streams that the recorded protocols expect."""
     return [s for track in tracks if track.session for s in track.session.protocol.streams]
 
 

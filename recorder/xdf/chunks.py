@@ -11,8 +11,6 @@ MAX_LENGTH_BYTES = 9
 
 
 class Tag(IntEnum):
-    """The kinds of chunk."""
-
     FILE_HEADER = 1
     STREAM_HEADER = 2
     SAMPLES = 3
@@ -49,6 +47,5 @@ def decode_length(data: bytes, position: int) -> tuple[int, int]:
 
 
 def frame(tag: Tag, *parts: bytes | memoryview) -> bytes:
-    """A whole chunk."""
     length = 2 + sum(len(part) for part in parts)
     return b"".join([encode_length(length), tag.to_bytes(2, "little"), *parts])

@@ -57,7 +57,6 @@ class StreamHeader:
 
     @property
     def is_text(self) -> bool:
-        """Whether the samples are strings."""
         return self.format == "string"
 
     @property
@@ -88,7 +87,6 @@ class StreamHeader:
         return _text(self.desc, "simulated") == "true"
 
     def to_xml(self) -> str:
-        """The content of a stream header chunk."""
         fields = {
             "name": self.name,
             "type": self.type,
@@ -151,7 +149,6 @@ def element(tag: str, content: Mapping[str, Any]) -> Element:
 
 
 def xml_text(root: Element) -> str:
-    """An element as a document."""
     return '<?xml version="1.0"?>' + tostring(root, encoding="unicode")
 
 

@@ -97,7 +97,6 @@ class XdfFile:
 
     @property
     def problems(self) -> list[str]:
-        """The damage as sentences."""
         return [str(problem) for problem in self.damage]
 
 

@@ -62,7 +62,6 @@ class XdfWriter:
             raise
 
     def add_stream(self, xml: str) -> int:
-        """Write a stream's header and return the stream's id."""
         header, number = StreamHeader.from_xml(xml), len(self._streams) + 1
         self._append(frame(Tag.STREAM_HEADER, STREAM_ID.pack(number), xml.encode()))
         self._streams.append(_StreamFooter(header))
