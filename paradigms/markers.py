@@ -127,17 +127,11 @@ class SessionHeader:
 
     def to_desc(self) -> dict[str, Any]:
         """The elements under ``desc`` in the stream's header."""
-        session = asdict(self)
+        session = json.dumps(asdict(self), separators=(",", ":"))
         # Control characters are not allowed in XML; the JSON keeps the exact text.
         readable = re.sub(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", " ", self.protocol_text)
-        return {
-            HEADER_ELEMENT: {
-                "format": str(MARKER_FORMAT),
-                "seed": str(self.seed),
-                "protocol": readable,
-                "session": json.dumps(session, separators=(",", ":")),
-            }
-        }
+        elements = {"format": str(MARKER_FORMAT), "seed": str(self.seed), "protocol": readable}
+        return {HEADER_ELEMENT: elements | {"session": session}}
 
     @classmethod
     def from_desc(cls, version: str, session: str) -> "SessionHeader":

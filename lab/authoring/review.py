@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, product
 
 from ...paradigms.planning.plan import Phase, Plan
 from ...paradigms.schema.quantities import spell_duration
@@ -196,38 +196,24 @@ def _on_epochs(plan: Plan) -> Iterator[str]:
     # The worst case: every jittered phase at its shortest, and every key pressed at once.
     onsets = [0.0, *accumulate(shortest.get(phase.name, 0.0) for phase in plan.phases)]
     for name, rule in protocol.epochs.items():
-        anchor = protocol.epoch_phase(name)
-        indices = [i for i, phase in enumerate(plan.phases) if phase.name == anchor]
-        for index in () if rule.every else indices[:200]:
-            window = onsets[index] + rule.start + _TOUCH, onsets[index] + rule.stop - _TOUCH
-            if other := _cue_within(plan.phases, onsets, index, window, cues):
-                phase, onset = other
-                whose = "" if phase.trial == plan.phases[index].trial else " of another trial"
+        opens, closes = rule.start + _TOUCH, rule.stop - _TOUCH
+        indices = [i for i, phase in enumerate(plan.phases) if phase.name == rule.anchor(name)]
+        for index, step in product(() if rule.every else indices[:200], range(-200, 200)):
+            if not (step and 0 <= index + step < len(plan.phases)):
+                continue
+            own, phase = plan.phases[index], plan.phases[index + step]
+            start, stop = (onsets[index + step + n] - onsets[index] for n in (0, 1))
+            # A cue that starts in the epoch, or another label's that is still on when it opens.
+            foreign = phase.trial not in (None, own.trial) and phase.label != own.label
+            still_on = foreign and start <= opens < stop
+            if phase.name in cues and (still_on or opens < start < closes):
+                whose = "" if phase.trial == own.trial else " of another trial"
                 yield (
                     f"The epochs '{name}' ({rule.start:g} to {rule.stop:g} s) overlap another cue: "
-                    f"'{phase.name}'{whose} can start at {onset - onsets[index]:g} s. Shorten the "
-                    "epochs, or leave more time between the two."
+                    f"'{phase.name}'{whose} can start at {start:g} s. Shorten the epochs, or "
+                    "leave more time between the two."
                 )
                 break
-
-
-def _cue_within(
-    phases: Sequence[Phase],
-    onsets: Sequence[float],
-    index: int,
-    window: tuple[float, float],
-    cues: set[str],
-) -> tuple[Phase, float] | None:
-    """A cue that starts in the window, or another trial's that is still on when it opens."""
-    own = phases[index]
-    for other in range(max(0, index - 200), min(len(phases), index + 200)):
-        phase, onset = phases[other], onsets[other]
-        if other == index or phase.name not in cues:
-            continue
-        still_on = onset <= window[0] < onsets[other + 1] and phase.trial != own.trial
-        if window[0] < onset < window[1] or (still_on and phase.trial and phase.label != own.label):
-            return phase, onset
-    return None
 
 
 def _on_fatigue(plan: Plan) -> Iterator[str]:

@@ -34,7 +34,7 @@ class _Bar:
     left: float
     width: float
     text: str
-    color: str = "#c3cad4"
+    color: str = ""
 
 
 def storyboard(source: ProtocolFile, seed: int = 0) -> str:
@@ -121,16 +121,12 @@ def _trial_timeline(plan: Plan) -> list[list[_Bar]]:
     """A row of phases, then a row for each kind of epoch."""
     protocol, phases = plan.protocol, next(iter(plan.trials.values()))
     onsets = _onsets(phases)
-    rows = [
-        [
-            (start, stop, f"{p.name} {spell_duration(p.duration) if p.duration else '(key)'}")
-            for p, start, stop in zip(phases, onsets, onsets[1:], strict=False)
-        ]
-    ]
+    spans, rows = list(zip(phases, onsets, onsets[1:], strict=False)), [[]]
+    for phase, start, stop in spans:
+        length = spell_duration(phase.duration) if phase.duration else "(key)"
+        rows[0].append((start, stop, f"{phase.name} {length}"))
     for name, rule in protocol.epochs.items():
-        zeros = [
-            t for p, t in zip(phases, onsets, strict=False) if p.name == protocol.epoch_phase(name)
-        ]
+        zeros = [start for phase, start, _ in spans if phase.name == rule.anchor(name)]
         rows += [[(zero + rule.start, zero + rule.stop, f"epoch {name}") for zero in zeros]]
     low = min(start for row in rows for start, _, _ in row)
     span = max(stop for row in rows for _, stop, _ in row) - low

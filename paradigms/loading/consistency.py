@@ -47,11 +47,10 @@ def _in_items(protocol: Protocol) -> Iterator[Mistake]:
             yield Mistake(("items", 0, name), f"Unspoken itself uses '{name}'. Rename this field.")
     for index, item in enumerate(protocol.items):
         if set(item) != set(fields):
-            yield Mistake(
-                ("items", index),
-                f"this item has {', '.join(item) or 'nothing'} but the first has "
-                f"{', '.join(fields)}. Give every item the same fields.",
+            cause = (
+                f"this has {', '.join(item) or 'nothing'} but the first has {', '.join(fields)}."
             )
+            yield Mistake(("items", index), f"{cause} Give every item the same fields.")
     if protocol.label and protocol.label not in fields:
         hint = suggest(protocol.label, fields)
         yield Mistake(("label",), f"the items have no field '{protocol.label}'. {hint}")
@@ -73,10 +72,8 @@ def _in_size(protocol: Protocol) -> Iterator[Mistake]:
             "phases. Lower 'repeat'.",
         )
     elif blocks > trials:
-        yield Mistake(
-            ("order", "blocks"),
-            f"{trials} trials cannot fill {blocks:,} blocks. Raise 'repeat' or use fewer blocks.",
-        )
+        fix = "Raise 'repeat' or use fewer blocks."
+        yield Mistake(("order", "blocks"), f"{trials} trials cannot fill {blocks:,} blocks. {fix}")
 
 
 def _in_order(protocol: Protocol) -> Iterator[Mistake]:
@@ -89,9 +86,8 @@ def _in_order(protocol: Protocol) -> Iterator[Mistake]:
         blocks, (low, high) = len(order.runs) * len(order.blocks), order.block_size
         fewest, most = blocks // len(protocol.items), -(-blocks // len(protocol.items))
         if not most * low <= order.repeat <= fewest * high:
-            needed = [
-                len(protocol.items) * n for n in (-(-order.repeat // high), order.repeat // low)
-            ]
+            rounds = -(-order.repeat // high), order.repeat // low
+            needed = [len(protocol.items) * count for count in rounds]
             fix = "Make runs × blocks {} to {}".format(*needed)
             yield mistake(
                 "block_size",
@@ -196,12 +192,12 @@ def find_stimulus_mistakes(protocol: Protocol, folder: Path, check_fonts: bool) 
     stage = Stage((800, 600), protocol.screen, folder)
     if protocol.screen.font and (bad := _try(("screen", "font"), require_font, stage.font_file)):
         return bad
-    mistakes = []
+    mistakes, labels = [], protocol.labels
     for section, specs in protocol.sections.items():
         for index, spec in enumerate(specs):
             at = (section, index, "show")
             for layer in spec.show:
-                mistakes += _try(at, _check_labels, layer, protocol)
+                mistakes += _try(at, lambda own: scene_class(own).check_labels(labels), layer)
                 for filled in _layers(layer, protocol, section):
                     mistakes += _check_scene(filled, stage, at, check_fonts)
             if spec.play and spec.play.sound:
@@ -232,10 +228,6 @@ def _layers(layer: Layer, protocol: Protocol, section: str) -> Iterator[Layer]:
         if (key := tuple(filled.values())) not in seen:
             seen.add(key)
             yield filled
-
-
-def _check_labels(layer: Layer, protocol: Protocol) -> None:
-    scene_class(layer).check_labels(protocol.labels)
 
 
 def _check_scene(layer: Layer, stage: Stage, at: Location, check_fonts: bool) -> list[Mistake]:

@@ -18,7 +18,6 @@ class SeededRandom:
         self._next = random.Random(f"{seed}/{purpose}").random
 
     def uniform(self, low: float, high: float) -> float:
-        """A number from ``low`` up to ``high``."""
         return low + (high - low) * self._next()
 
     def below(self, count: int) -> int:
@@ -26,11 +25,9 @@ class SeededRandom:
         return int(self._next() * count)
 
     def choice(self, options: Sequence[T]) -> T:
-        """One of the options."""
         return options[self.below(len(options))]
 
     def shuffled(self, values: Iterable[T]) -> list[T]:
-        """The values in a random order."""
         result = list(values)
         for last in range(len(result) - 1, 0, -1):
             other = self.below(last + 1)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -21,8 +22,6 @@ PATCH_FLASH = 0.1
 
 
 class Blank(Scene):
-    """Only the background."""
-
     blank: Literal[""] = ""
 
     def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
@@ -35,9 +34,9 @@ class Still(Scene):
     x: Offset = 0
     y: Offset = 0
 
+    @abstractmethod
     def render(self, stage: Stage) -> Image.Image:
         """The picture, at its size on the screen."""
-        raise NotImplementedError
 
     def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
         return [Placed(stage.sprite(self, lambda: self.render(stage)), self.x, self.y)]
@@ -61,8 +60,6 @@ class Cross(Still):
 
 
 class Arrow(Still):
-    """An arrow."""
-
     arrow: Literal["up", "right", "down", "left"]
     size: Size = 0.16
     color: Color | None = None
@@ -140,9 +137,8 @@ class Picture(Still):
             with warnings.catch_warnings():
                 warnings.simplefilter("error", Image.DecompressionBombWarning)
                 # Naming the formats keeps out those that Pillow hands to other programs.
-                with Image.open(
-                    path, formats=["PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP"]
-                ) as file:
+                formats = ["PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP"]
+                with Image.open(path, formats=formats) as file:
                     return ImageOps.exif_transpose(file).convert("RGBA")
         except (OSError, Image.DecompressionBombWarning, Image.DecompressionBombError):
             raise ValueError(
@@ -165,9 +161,8 @@ class Patch(Scene):
         color, side = "white" if lit else "black", 2 * stage.pixels(PATCH_SIDE / 2)
         sprite = stage.sprite(("patch", color), lambda: Image.new("RGBA", (side, side), color))
         x, y = ((pixels - side) / 2 / stage.size[1] for pixels in stage.size)
-        return [
-            Placed(sprite, -x if "left" in self.corner else x, y if "top" in self.corner else -y)
-        ]
+        left, top = "left" in self.corner, "top" in self.corner
+        return [Placed(sprite, -x if left else x, y if top else -y)]
 
 
 RADIUS = 0.2

@@ -28,14 +28,11 @@ class Canvas:
         self._pen.rounded_rectangle(corners, round * self._unit, color)
 
     def disc(self, at: Point, radius: float, color: str) -> None:
-        """A filled circle."""
         x, y = at
-        self._pen.ellipse(
-            (self._at(x - radius, y + radius), self._at(x + radius, y - radius)), color
-        )
+        corners = self._at(x - radius, y + radius), self._at(x + radius, y - radius)
+        self._pen.ellipse(corners, color)
 
     def polygon(self, points: Sequence[Point], color: str) -> None:
-        """A filled shape."""
         self._pen.polygon([self._at(*point) for point in points], color)
 
     def line(self, points: Sequence[Point], width: float, color: str) -> None:

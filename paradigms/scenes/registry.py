@@ -35,9 +35,7 @@ def _load(name: str) -> type[Scene]:
     try:
         scene = entry.load()
     except Exception as error:  # another package's import can fail in any way
-        raise ValueError(
-            f"the scene '{name}' does not load ({error}). Mend its package."
-        ) from error
+        raise ValueError(f"the scene '{name}' does not load ({error}). Mend it.") from error
     if not (isinstance(scene, type) and issubclass(scene, Scene)):
         raise ValueError(f"{entry.value} is not a subclass of Scene. Mend its package.")
     return scene

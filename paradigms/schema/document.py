@@ -142,7 +142,9 @@ class _Builder:
             if not isinstance(key, str):
                 raise ProtocolError(f"{self.file}:{line}: a key must be plain text, like 'for:'.")
             if key == "<<":
-                merged |= self._merge(value_node, location, line)
+                if not isinstance(shared := self.build(value_node, (*location, key), line), dict):
+                    raise ProtocolError(f"{self.file}:{line}: '<<' takes one mapping, as in *name.")
+                merged |= shared
             elif key in own:
                 first = self.places[*location, key][1]
                 self.places[*location, key, line] = (self.file, line)
@@ -151,12 +153,6 @@ class _Builder:
             else:
                 own[key] = self.build(value_node, (*location, key), line)
         return merged | own
-
-    def _merge(self, node: yaml.Node, location: Location, line: int) -> dict[str, Any]:
-        shared = self.build(node, (*location, "<<"), line)
-        if not isinstance(shared, dict):
-            raise ProtocolError(f"{self.file}:{line}: '<<' takes one alias of a mapping (*name).")
-        return shared
 
 
 def _join_decimal_commas(node: yaml.MappingNode) -> list[tuple[yaml.Node, yaml.Node]]:

@@ -161,9 +161,7 @@ class Protocol(Settings):
     @classmethod
     def _readable(cls, version: int) -> int:
         if version > PROTOCOL_VERSION:
-            raise ValueError(
-                f"this Unspoken reads protocols up to version {PROTOCOL_VERSION}. Upgrade it."
-            )
+            raise ValueError(f"this Unspoken reads up to version {PROTOCOL_VERSION}. Upgrade it.")
         return version
 
     @property

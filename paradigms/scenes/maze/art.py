@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 from PIL import Image
 
@@ -49,16 +50,14 @@ def water(theme: Theme, unit: int, screen: tuple[int, int]) -> Image.Image:
         canvas.disc((x, y), radius, theme.leaf)
         notch = [(x + 0.34 * math.cos(a), y + 0.34 * math.sin(a)) for a in (turn, turn + 0.6)]
         canvas.polygon([(x, y), *notch], theme.water)
-        for angle in [petal * math.tau / 5 for petal in range(5)] if number < 2 else ():
-            canvas.disc(
-                (x + 0.06 * math.cos(angle), y + 0.06 * math.sin(angle)), 0.045, theme.flower
-            )
+        for angle in [n * math.tau / 5 for n in range(5)] if number < 2 else ():
+            petal = x + 0.06 * math.cos(angle), y + 0.06 * math.sin(angle)
+            canvas.disc(petal, 0.045, theme.flower)
     tile = canvas.image()
     counts = [2 * math.ceil((side / tile.width + 1) / 2) for side in screen]
     whole = Image.new("RGBA", (counts[0] * tile.width, counts[1] * tile.width))
-    for x in range(counts[0]):
-        for y in range(counts[1]):
-            whole.paste(tile, (x * tile.width, y * tile.width))
+    for x, y in product(*map(range, counts)):
+        whole.paste(tile, (x * tile.width, y * tile.width))
     return whole.crop((0, 0, screen[0] + tile.width + 2, screen[1] + tile.width + 2))
 
 
@@ -76,9 +75,8 @@ def walkway(kind: str, theme: Theme, unit: int, turns: int) -> Image.Image:
     if kind == "arrow":
         canvas.line([(-0.19, -0.1), (0, 0.13), (0.19, -0.1)], 0.11, "#fbf3d5")
     if kind == "gap":
-        for x in (-0.4, 0.4):
-            for y in (0.62, 1.38):
-                canvas.disc((x, y), 0.06, theme.rim)
+        for post in product((-0.4, 0.4), (0.62, 1.38)):
+            canvas.disc(post, 0.06, theme.rim)
     else:
         canvas.box((0, 1), 0.94, 0.94, theme.rim, 0.16)
         canvas.box((0, 1), 0.82, 0.82, theme.deck, 0.12)
@@ -98,7 +96,6 @@ def crate(unit: int, sunk: bool) -> Image.Image:
 
 
 def gem(unit: float) -> Image.Image:
-    """A cut stone."""
     canvas = Canvas(1, 1, unit)
     outline = [(-0.19, 0.27), (0.19, 0.27), (0.36, 0.07), (0, -0.34), (-0.36, 0.07)]
     canvas.line([*outline, outline[0]], 0.06, "#0c4a50")
