@@ -39,17 +39,12 @@ class ScreenDelay:
         for key, then in self.display.items():
             now = display.get(key, "")
             numbers = all(text.replace(".", "", 1).isdecimal() for text in (then, now))
-            close = (
-                key == "refresh"
-                and numbers
-                and abs(float(now) - float(then)) < float(then) * _SAME_REFRESH
-            )
-            if now != then and not close:
+            close = numbers and abs(float(now) - float(then)) < float(then) * _SAME_REFRESH
+            if now != then and not (key == "refresh" and close):
                 return f"it was measured with the display {key} '{then}', which is now '{now}'"
         return None
 
     def save(self, study: Path) -> Path:
-        """Write it into a study folder."""
         path = study / FILE_NAME
         write_text(path, json.dumps(asdict(self), indent=2) + "\n")
         return path

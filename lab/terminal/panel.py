@@ -90,7 +90,6 @@ def alarm_line(alarm: "Alarm") -> str:
 
 
 def stream_lines(streams: "Sequence[StreamStatus]") -> list[str]:
-    """Each stream's health."""
     width = max((len(stream.name) for stream in streams), default=0)
     return [f"  {stream.name:<{width}}  {_health(stream)}" for stream in streams]
 

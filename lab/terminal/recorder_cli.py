@@ -11,7 +11,7 @@ from ...recorder.errors import RecorderError
 from ...recorder.labrecorder.path_template import PathTemplate, set_aside
 from ...recorder.labrecorder.remote import RemoteServer
 from ...recorder.lsl.discovery import SETTLE, ResolvedStream, StreamQuery, StreamResolver
-from ...recorder.lsl.inlet import answers
+from ...recorder.lsl.inlet import uid_at
 from ...recorder.recording.health import StreamStatus, alarms
 from ...recorder.recording.recorder import Recorder
 from ...recorder.xdf import StreamHeader
@@ -40,7 +40,7 @@ class StandaloneRecorder:
                 return self._resolver.find(self._wanted, left)
             # A program that has just closed is still listed, and must not hold up the others.
             seen = self._resolver.find_all(left)
-            if (alive := [found for found in seen if answers(found)]) or not left:
+            if (alive := [found for found in seen if uid_at(found)]) or not left:
                 for found in seen:
                     if found not in alive:
                         self._panel.say(f"Note: {found} does not answer, and is not recorded.")
@@ -62,7 +62,6 @@ class StandaloneRecorder:
         print(printable(f"Recording {listed} to {path}. Ctrl-C stops."))
 
     def report(self) -> None:
-        """Bring the terminal up to date."""
         if not (recording := self.recording):
             return
         while not recording.notes.empty():

@@ -20,6 +20,5 @@ class Stills:
         )
 
     def frame(self, moment: Moment) -> Image.Image:
-        """The picture at this moment."""
         self._display.draw(phase_scenes(moment.phase, self._look), moment)
         return self._display.capture()

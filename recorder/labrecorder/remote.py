@@ -19,8 +19,6 @@ Address = tuple[str, int]
 
 @dataclass(frozen=True)
 class RemoteCommand:
-    """One command from a script."""
-
     line: str
     _client: socket.socket
 

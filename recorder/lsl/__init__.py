@@ -37,7 +37,6 @@ def allow_network(allowed: bool) -> None:
 
 
 def uses_network() -> bool:
-    """Whether ``allow_network`` was asked for."""
     return _network
 
 
@@ -79,7 +78,6 @@ def library() -> Any:
 
 
 def local_clock() -> float:
-    """Seconds on LSL's clock."""
     return library().local_clock()
 
 

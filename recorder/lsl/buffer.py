@@ -86,7 +86,6 @@ class Flow:
         """The longest silence that the size of the packets explains."""
 
     def add(self, samples: int, now: float) -> None:
-        """Note that samples have arrived."""
         if now - self.latest > self.patience:  # do not measure the rate across a dropout
             self._arrivals.clear()
         self.count, self.latest = self.count + samples, now

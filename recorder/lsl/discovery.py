@@ -39,7 +39,6 @@ class StreamQuery:
     type: str | None = None
 
     def matches(self, header: StreamHeader) -> bool:
-        """Whether a stream fits the description."""
         named = self.name in (None, header.name, header.source_id, header.uid)
         return named and (self.type is None or self.type.lower() == header.type.lower())
 
@@ -114,11 +113,8 @@ def _not_found(what: str, seen: Sequence[ResolvedStream]) -> RecorderError:
 
 
 def _ambiguous(want: StreamQuery, found: list[ResolvedStream]) -> RecorderError:
-    def unique(key: str) -> bool:
-        values = [getattr(one.header, key) for one in found]
-        return all(values) and len(set(values)) == len(values)
-
-    key = next(key for key in ("name", "source_id", "uid") if key == "uid" or unique(key))
+    values = {key: {getattr(one.header, key) for one in found} for key in ("name", "source_id")}
+    key = next((key for key in values if len(values[key] - {""}) == len(found)), "uid")
     choices = "".join(f'\n  --stream "{getattr(one.header, key)}"  for {one}' for one in found)
     text = f"{len(found)} streams are {want}: {', '.join(map(str, found))}."
     fix = f"Stop the wrong ones, or choose:{choices}"

@@ -82,7 +82,6 @@ class Inlet:
         return fresh
 
     def close(self) -> None:
-        """Disconnect."""
         self.lost = True
         del self._inlet
 
@@ -108,7 +107,7 @@ class Inlet:
         return recovers and not reported and self._last_arrival - before > _QUICKEST_RECOVERY
 
     def _has_moved(self) -> bool:
-        if (uid := _uid_at(self._found)) is not None:
+        if (uid := uid_at(self._found)) is not None:
             return uid != self.header.uid
         # The outlet has closed. These were its last samples, unless more keep coming.
         waiting = self._inlet.samples_available()
@@ -116,13 +115,8 @@ class Inlet:
         return self._inlet.samples_available() > waiting
 
 
-def answers(found: ResolvedStream) -> bool:
-    """Whether a stream that is listed can also be reached."""
-    return _uid_at(found) is not None
-
-
-def _uid_at(found: ResolvedStream) -> str | None:
-    """The unique id of the outlet that is at this stream's address now."""
+def uid_at(found: ResolvedStream) -> str | None:
+    """The unique id of the outlet at this stream's address now. None if none answers."""
     errors = lsl.library().util
     try:
         return _ask_for_header(found).uid()

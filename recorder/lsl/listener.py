@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .. import lsl
 from ..errors import RecorderError
-from ..xdf import StreamHeader
 from .buffer import UNDECLARED_RATE, Flow, StreamBuffer
 from .discovery import ResolvedStream
 from .inlet import Inlet
@@ -31,7 +30,7 @@ class Listener(ABC):
 
     def __init__(self, found: ResolvedStream) -> None:
         self.found = found
-        self.header: StreamHeader = found.header
+        self.header = found.header
         """Includes the description once ``connected`` is true."""
         self.connected = False
         """Whether the source has ever answered."""

@@ -30,10 +30,8 @@ T = TypeVar("T", bound=_HasHeader)
 
 def same_source(old: StreamHeader, new: StreamHeader) -> bool:
     """Whether two streams have one name and type, and one computer or source id."""
-    same_id = bool(old.source_id) and old.source_id == new.source_id
-    return (old.name, old.type) == (new.name, new.type) and (
-        same_id or old.hostname == new.hostname
-    )
+    same_origin = old.hostname == new.hostname or "" != old.source_id == new.source_id
+    return (old.name, old.type) == (new.name, new.type) and same_origin
 
 
 def continues(old: StreamHeader, new: StreamHeader) -> bool:

@@ -62,7 +62,6 @@ class Capture:
         return self._is_signal and self._flow.latest > moment + _QUIET
 
     def status(self) -> StreamStatus:
-        """The stream's state now."""
         now, flow = time.monotonic(), self._flow
         return replace(
             self._status,
@@ -86,7 +85,6 @@ class Capture:
         self._stop_at = (until, time.monotonic() + max(0.0, until - lsl.local_clock()))
 
     def join(self) -> None:
-        """Wait for the capture to end."""
         self._thread.join()
 
     def _run(self) -> None:

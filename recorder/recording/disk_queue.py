@@ -67,7 +67,7 @@ class DiskQueue:
         try:
             self.writer.close(footers=not self._given_up)
         except OSError as error:
-            self._write_error = _cause(error)
+            self._write_error = error.strerror or str(error)
 
     def _work(self) -> None:
         while entry := self._jobs.get():
@@ -85,7 +85,7 @@ class DiskQueue:
             try:
                 job(self.writer)
             except OSError as error:
-                self._write_error = _cause(error)
+                self._write_error = error.strerror or str(error)
                 tries_left -= self._closing.is_set()
                 time.sleep(_RETRY_EVERY)
             else:
@@ -102,11 +102,7 @@ class DiskQueue:
                 self.writer.sync()
                 self._sync_error = None
             except OSError as error:
-                self._sync_error = _cause(error)
+                self._sync_error = error.strerror or str(error)
             self.submit(XdfWriter.write_boundary)
             with suppress(OSError):  # the folder was renamed, which does the open file no harm
                 self.free = shutil.disk_usage(self.writer.path.parent).free
-
-
-def _cause(error: OSError) -> str:
-    return error.strerror or str(error)

@@ -62,12 +62,10 @@ class RecorderStatus:
     finished: bool = False
 
     def to_json(self) -> str:
-        """One line."""
         return json.dumps(asdict(self))
 
     @classmethod
     def from_json(cls, line: str) -> "RecorderStatus":
-        """Read what ``to_json`` wrote."""
         fields = json.loads(line)
         return cls(**fields | {"streams": [StreamStatus(**s) for s in fields["streams"]]})
 
@@ -93,7 +91,6 @@ class Alarm:
 
 
 def alarms(status: RecorderStatus) -> list[Alarm]:
-    """Everything that is wrong with the streams and the disk."""
     return [*(a for stream in status.streams for a in _of_stream(stream)), *_of_disk(status)]
 
 

@@ -35,7 +35,6 @@ class RecorderProcess:
 
     @property
     def alive(self) -> bool:
-        """Whether the process is still there."""
         return self._listener.is_alive()
 
     @property

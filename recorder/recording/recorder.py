@@ -49,7 +49,6 @@ class Recorder:
         self._watcher.start()
 
     def status(self) -> RecorderStatus:
-        """The state of the streams and the disk."""
         status = RecorderStatus([capture.status() for capture in self._captures])
         if disk := self._disk:
             status.size, status.free, status.discarded = disk.writer.size, disk.free, disk.discarded

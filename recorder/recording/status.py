@@ -1,3 +1,0 @@
-"""Moved to ``health``."""
-
-from .health import RecorderStatus, StreamStatus  # noqa: F401
