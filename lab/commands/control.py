@@ -16,6 +16,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...common.files import require_free
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import note, stop_request
@@ -63,11 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..control.decoder import Decoder, load_models
-    from ..control.session import RECORDING, SUMMARY, require_free_folder, run_control
+    from ..control.session import RECORDING, SUMMARY, run_control
     from ..control.summary import summary_lines
 
     settings, trials = _settings(args), None
-    require_free_folder(args.out)
+    taken = [args.out] if args.out.is_file() else [args.out / RECORDING, args.out / SUMMARY]
+    require_free(*taken, fix="A session is never overwritten. Choose another --out.")
     if args.partial:
         from ...analysis.decoding.plan import DecodingRequest
         from ...analysis.decoding.source import Source

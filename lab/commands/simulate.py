@@ -32,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    source = options.load(args.protocol)
+    source, participant = options.load(args.protocol), {"seed": args.seed, "effect": args.effect}
     if args.live:
         from ..simulated.live import LiveAmplifier
 
         options.start_lsl(args)
-        amplifier = LiveAmplifier(source.protocol, seed=args.seed, effect=args.effect)
+        amplifier = LiveAmplifier(source.protocol, **participant)
         names = printable(", ".join(f"'{header.name}'" for header in amplifier.headers))
         with stop_request() as stop:
             print(f"Streaming simulated signals as {names}. Ctrl-C stops.")
@@ -46,12 +46,5 @@ def run(args: argparse.Namespace) -> None:
     require_free(args.out, overwrite=args.overwrite)
     from ..simulated.offline import simulate
 
-    simulate(
-        source,
-        args.out,
-        seed=args.seed,
-        effect=args.effect,
-        overwrite=args.overwrite,
-        runs=args.run,
-    )
+    simulate(source, args.out, **participant, overwrite=args.overwrite, runs=args.run)
     print(f"Wrote a simulated recording: {args.out} ({args.out.stat().st_size / 1e6:.0f} MB)")

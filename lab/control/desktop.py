@@ -3,8 +3,7 @@
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import suppress
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from ...paradigms.schema.keys import ESCAPE
@@ -50,11 +49,8 @@ class Desktop:
 
     def keys(self) -> Sequence[str]:
         """The keys since the last call. If the key listener has died, that counts as Escape."""
-        pressed = [] if self._listener.is_alive() else [ESCAPE]
-        with suppress(Empty):
-            while True:
-                pressed.append(self._pressed.get_nowait())
-        return pressed
+        pressed = [self._pressed.get() for _ in range(self._pressed.qsize())]
+        return pressed if self._listener.is_alive() else [ESCAPE]
 
     def act(self, step: Transition[Any], overlay: "Overlay") -> None:
         """Double-click for the pointer, or press the keys that a file manager knows."""

@@ -115,9 +115,8 @@ class DrawnFeed(Feed):
             choice = next((offered.index(key) for key in keys if key in offered), None)
         if choice is None:
             return None
-        self._left[choice] = (
-            self._left[choice] or self._rng.permutation(self._rows[choice]).tolist()
-        )
+        if not self._left[choice]:
+            self._left[choice] = self._rng.permutation(self._rows[choice]).tolist()
         row = self._left[choice].pop()
         repeated = row in self._seen
         self._seen.add(row)

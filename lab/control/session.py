@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.files import require_free, write_text
+from ...common.files import write_text
 from ...paradigms.displays import VirtualDisplay, Window, open_display
 from ...paradigms.displays.base import Display
 from ...paradigms.loading.protocol_file import ProtocolFile
@@ -72,12 +72,6 @@ class ControlSettings:
     display: str = "pygame"
     window: Window = field(default_factory=Window)
     desktop: bool = False
-
-
-def require_free_folder(out: Path) -> None:
-    """Refuse a file, or a folder that holds an earlier session."""
-    paths = [out] if out.is_file() else [out / RECORDING, out / SUMMARY]
-    require_free(*paths, fix="A session is never overwritten. Choose another --out.")
 
 
 def run_control(

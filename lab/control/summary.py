@@ -66,7 +66,9 @@ def summarise(attempts: Sequence[TargetAttempt], words: Sequence[str]) -> dict[s
     judged = [turn for turn in turns if None not in (turn.choice, turn.meant)]
     accuracy = rate = None
     if judged:
-        accuracy = float(scoring.balanced_accuracy(*_meant_and_chosen(judged)))
+        accuracy = float(
+            scoring.balanced_accuracy(*np.array([(t.meant, t.choice) for t in judged]).T)
+        )
         # Windows in which nothing happened cost their time too.
         each = seconds / outcomes["word"]
         rate = scoring.information_transfer_rate(accuracy, len(words), each)
@@ -96,14 +98,10 @@ def summarise(attempts: Sequence[TargetAttempt], words: Sequence[str]) -> dict[s
     }
 
 
-def _meant_and_chosen(turns: Sequence[Turn]) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([turn.meant for turn in turns]), np.array([turn.choice for turn in turns])
-
-
 def _p_value(turns: Sequence[Turn]) -> float | None:
     if not turns:
         return None
-    meant, chosen = _meant_and_chosen(turns)
+    meant, chosen = np.array([(turn.meant, turn.choice) for turn in turns]).T
     shuffles = np.random.default_rng(0).permuted(np.tile(meant, (_PERMUTATIONS, 1)), axis=1)
     accuracy = float(scoring.balanced_accuracy(meant, chosen))
     return scoring.p_value(accuracy, scoring.balanced_accuracy(shuffles, chosen))

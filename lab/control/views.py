@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -92,7 +93,7 @@ def _bars(stage: Stage, view: ControlFrame) -> Iterator[Placed]:
     if view.simulated:
         yield Placed(stage.text("Simulated data", 0.026, _FAINT), width / 2 - 0.14, edge)
     entries = view.design.menus[view.state.menu]
-    for number, (word, entry) in enumerate(zip(view.words, entries, strict=False)):
+    for number, (word, entry, colour) in enumerate(zip(view.words, entries, cycle(COLOURS))):
         does = _ENTRIES.get(entry, entry)
         if isinstance(view.design, Pointer) and view.state.menu == CROP:
             does = _side(view.state.place, number, len(entries))
@@ -100,7 +101,7 @@ def _bars(stage: Stage, view: ControlFrame) -> Iterator[Placed]:
         if view.keyed:
             text = f"[{number + 1}]  {text}"
         size, x = min(0.04, 0.14 / len(entries)), width * ((number + 0.5) / len(entries) - 0.5)
-        yield Placed(stage.text(text, size, _colour(number)), x, -edge)
+        yield Placed(stage.text(text, size, colour), x, -edge)
 
 
 def _side(rect: Rect, number: int, parts: int) -> str:
@@ -124,11 +125,9 @@ def _pointer(stage: Stage, view: ControlFrame, design: Pointer) -> Iterator[Plac
         yield over(ring, _outline(stage, ring.size, _TARGET, stage.pixels(0.005)))
     rect: Rect = view.state.place
     if view.state.menu == CROP:
-        for number, part in enumerate(rect.split(design.parts)):
-            yield over(
-                part, _box(stage, part.size, _colour(number), 150 if view.on_desktop else 80)
-            )
-            word = stage.text(_short(view.words[number]), 0.05, _INK)
+        for part, name, colour in zip(rect.split(design.parts), view.words, cycle(COLOURS)):
+            yield over(part, _box(stage, part.size, colour, 150 if view.on_desktop else 80))
+            word = stage.text(_short(name), 0.05, _INK)
             if word.image.width < part.size[0] and word.image.height < part.size[1]:
                 yield over(part, word)
     else:
@@ -168,13 +167,9 @@ def _maze(stage: Stage, view: ControlFrame, elapsed: float) -> list[Placed]:
     if last := view.last:
         robot, moved = last.before.place, last.before.place != last.after.place
         scene = Maze(maze="act") if moved else Maze(maze="refuse", tries=last.action)
-    phase = Phase(0, "maze", 1.0, series=robot.level.series, place=robot.done)
+    phase = Phase(0, "maze", 1.0, series=robot.level, place=robot.done)
     *level, progress = scene.draw(stage, Moment(phase, elapsed))
     return [*level, Placed(progress.sprite, y=progress.y + _BAR)]
-
-
-def _colour(number: int) -> str:
-    return COLOURS[number % len(COLOURS)]
 
 
 def _short(text: str, most: int = _NAME_LENGTH) -> str:

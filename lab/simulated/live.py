@@ -73,12 +73,7 @@ class LiveAmplifier:
 @contextmanager
 def live_amplifier(source: ProtocolFile, *, seed: int, effect: float) -> Iterator[list[str]]:
     """Run the amplifier in a process of its own. Gives the source ids of its streams."""
-    settings = {
-        "protocol": source.tree,
-        "seed": seed,
-        "effect": effect,
-        "network": lsl.uses_network(),
-    }
+    settings = [source.tree, lsl.uses_network(), {"seed": seed, "effect": effect}]
     with start_child(__name__) as child:
         assert child.stdin
         assert child.stdout
@@ -90,11 +85,10 @@ def live_amplifier(source: ProtocolFile, *, seed: int, effect: float) -> Iterato
 
 
 def _serve_parent() -> None:
-    settings = json.loads(sys.stdin.readline())
-    lsl.allow_network(settings["network"])
-    protocol = Protocol.model_validate(settings["protocol"])
+    tree, network, options = json.loads(sys.stdin.readline())
+    lsl.allow_network(network)
     try:
-        amplifier = LiveAmplifier(protocol, seed=settings["seed"], effect=settings["effect"])
+        amplifier = LiveAmplifier(Protocol.model_validate(tree), **options)
     except LabError as error:
         print(json.dumps({"error": str(error)}))
         return

@@ -12,14 +12,11 @@ from .base import Interface, State, Transition
 _REPEATS = 5
 
 
-@dataclass(frozen=True)
-class Level:
+class Level(tuple[str, ...]):
     """The commands that a level's route needs."""
 
-    series: tuple[str, ...]
-
     def __str__(self) -> str:
-        return " ".join(self.series)
+        return " ".join(self)
 
 
 @dataclass(frozen=True)
@@ -60,13 +57,13 @@ class MazeGame(Interface[Robot, Level]):
         return Level(series)
 
     def draw_target(self, rng: np.random.Generator) -> Level:
-        return Level(tuple(rng.permutation(self._commands * _REPEATS).tolist()))
+        return Level(rng.permutation(self._commands * _REPEATS).tolist())
 
     def hits(self, step: Transition[Robot], target: Level) -> bool:
-        return step.after.place.done == len(target.series)
+        return step.after.place.done == len(target)
 
     def _act(self, place: Robot, action: str) -> tuple[Robot, bool]:
-        return Robot(place.level, place.done + (action == place.level.series[place.done])), False
+        return Robot(place.level, place.done + (action == place.level[place.done])), False
 
     def _direct(self, place: Robot, target: Level) -> float:
-        return len(target.series) - place.done
+        return len(target) - place.done

@@ -165,8 +165,8 @@ def test_the_robot_moves_only_on_the_command_that_its_route_needs():
     design = MazeGame(["up", "left", "pick", "push", "right"])
     level = design.draw_target(np.random.default_rng(0))
     state = design.start(level)
-    assert sorted(level.series) == sorted(["UP", "LEFT", "PICK", "PUSH", "RIGHT"] * 5)
-    for command in level.series:
+    assert sorted(level) == sorted(["UP", "LEFT", "PICK", "PUSH", "RIGHT"] * 5)
+    for command in level:
         steps = [design.step(state, choice) for choice in range(5)]
         (moved,) = [step for step in steps if step.after.place != state.place]
         assert moved.action == command
