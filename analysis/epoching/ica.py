@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,18 +21,6 @@ _MOVEMENT_KURTOSIS, _MOVEMENT_VOLTS = 20, 150e-6
 _SHOWN_SECONDS, _SHOWN_POINTS = 2.0, 200
 
 
-@dataclass(frozen=True)
-class _ArtifactReferences:
-    """What a component is compared with."""
-
-    names: list[str]
-    eyes: dict[str, Values]
-    """Signals that follow the eyes, each of shape (epochs, samples)."""
-    rate: float
-    highest: float
-    """The highest frequency that the filters left alone."""
-
-
 def remove_artefacts(cut: Cut, eeg: list[int], band: tuple[float, float] | None) -> list[Component]:
     """Clean these rows in place, each file by itself, and describe what was taken out."""
     removed = []
@@ -44,16 +31,15 @@ def remove_artefacts(cut: Cut, eeg: list[int], band: tuple[float, float] | None)
             recording.notes.append("There are too few channels or samples for ICA; it is left out.")
             continue
         unmixing, mixing = fitted
+        # The highest frequency that the filters left alone.
         highest = min(0.9 * band[1] if band else 75, 75, 0.4 * cut.window.rate)
         names = [cut.channels[row].name for row in eeg]
-        references = _ArtifactReferences(
-            names, _eye_signals(cut, some, eeg), cut.window.rate, highest
-        )
+        eyes, rate = _eye_signals(cut, some, eeg), cut.window.rate
         sources = (unmixing @ some[:, eeg]).transpose(1, 0, 2)
         artefacts = {
             number: artefact
             for number, source in enumerate(sources)
-            if (artefact := _classify(source, mixing[:, number], references))
+            if (artefact := _classify(source, mixing[:, number], names, eyes, rate, highest))
         }
         # Remove at most half of the components, the largest first.
         chosen = list(artefacts)[: len(sources) // 2]
@@ -112,30 +98,25 @@ def _eye_signals(cut: Cut, epochs: Values, eeg: Sequence[int]) -> dict[str, Valu
 
 
 def _classify(
-    source: Values, weights: Values, references: _ArtifactReferences
-) -> tuple[str, str] | None:
+    source: Values, weights: Values, names: list[str], eyes: dict[str, Values], rate: float,
+    highest: float,
+) -> tuple[str, str] | None:  # fmt: skip
     """The kind of artefact that a source (epochs, samples) is, and why. None if it is brain."""
     from scipy.signal import welch
 
     strongest = int(np.abs(weights).argmax())
-    site, flat = references.names[strongest], source.ravel()
-    hertz, power = welch(
-        source, references.rate, nperseg=min(source.shape[1], int(references.rate))
-    )
+    site, flat = names[strongest], source.ravel()
+    hertz, power = welch(source, rate, nperseg=min(source.shape[1], int(rate)))
     power = power.mean(axis=0)
     slow = power[hertz <= 7].sum() > 0.6 * power.sum()
     if slow and np.quantile(np.abs(flat), 0.995) * weights[strongest] > _EYE_VOLTS:
-        for name, eye in references.eyes.items():
+        for name, eye in eyes.items():
             likeness = abs(np.corrcoef(flat, eye.ravel())[0, 1]) if eye.any() else 0
             if likeness > _LIKE_EYES:
                 return "eyes", f"it is slow and follows {name} (r = {likeness:.2f})"
-    fitted = (hertz >= 7) & (hertz <= references.highest) & (np.abs(hertz - 55) > 8)
+    fitted = (hertz >= 7) & (hertz <= highest) & (np.abs(hertz - 55) > 8)
     squares = np.sort(weights**2)
-    if (
-        references.highest >= 35
-        and fitted.sum() > 4
-        and squares[-4:].sum() > _FOCAL * squares.sum()
-    ):
+    if highest >= 35 and fitted.sum() > 4 and squares[-4:].sum() > _FOCAL * squares.sum():
         slope = np.polyfit(np.log(hertz[fitted]), np.log(power[fitted]), 1)[0]
         if slope > _MUSCLE_SLOPE:
             return "muscle", f"it is focal at {site} with a spectral slope of {slope:+.1f}"

@@ -146,7 +146,6 @@ def balancing_weights(codes: NDArray[np.intp]) -> NDArray[np.float64]:
 
 
 def one_hot(codes: NDArray[np.intp]) -> NDArray[np.float64]:
-    """A column per class, with 1 at its epochs."""
     return np.eye(codes.max() + 1)[codes]
 
 

@@ -51,7 +51,6 @@ class TangentSpace(Transformer):
         self.tolerance = tolerance
 
     def fit_transform(self, X: Any, y: object = None) -> NDArray[np.float64]:
-        """Find the mean, and project the same covariances."""
         return _vectors(self._fit_mean(self._fit_input(X)))
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:

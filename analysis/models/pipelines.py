@@ -108,7 +108,6 @@ PIPELINES: dict[str, PipelineEntry] = {
 
 
 def require_pipeline(name: str) -> None:
-    """Refuse a name that is no pipeline."""
     if name not in PIPELINES:
         raise AnalysisError(f"There is no pipeline '{name}'. {suggest(name, PIPELINES)}")
 
@@ -209,7 +208,6 @@ def learners(pipeline: Pipeline) -> list[Any]:
 
 
 def transformed(steps: Sequence[Any], data: NDArray) -> NDArray:
-    """The data after these fitted steps."""
     for step in steps:
         data = step.transform(data)
     return data
@@ -223,5 +221,4 @@ def fit_steps(steps: Sequence[Any], data: NDArray, labels: NDArray) -> None:
 
 
 def predict_steps(steps: Sequence[Any], data: NDArray) -> NDArray:
-    """The labels that the fitted steps give."""
     return steps[-1].predict(transformed(steps[:-1], data))

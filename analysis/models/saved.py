@@ -6,7 +6,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +99,8 @@ class Model:
                 f"{data.shape[1]} of {data.shape[2]}. Give it the channels and window that it was "
                 "trained on."
             )
-        return self._steps[-1].predict_proba(transformed(self._steps[:-1], data))
+        *steps, classifier = (step for _, step in self.estimator.steps)
+        return classifier.predict_proba(transformed(steps, data))
 
     def predict(self, X: NDArray) -> list[str]:
         """The most probable class of each epoch. ``X`` is as for `predict_proba`."""
@@ -113,10 +113,6 @@ class Model:
         arrays = {_DESCRIPTION: np.frombuffer(text.encode(), np.uint8), **dict(self._arrays())}
         with atomic_write(Path(path)) as draft, draft.open("wb") as file:
             np.savez_compressed(file, **arrays)  # pyright: ignore[reportArgumentType]
-
-    @cached_property
-    def _steps(self) -> list[Any]:
-        return [step for _, step in self.estimator.steps]
 
     def _arrays(self) -> Iterator[tuple[str, NDArray]]:
         for name, step in self.estimator.steps:

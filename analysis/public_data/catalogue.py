@@ -49,8 +49,6 @@ _SPELLINGS = {name.lower(): name for name in DATA_SETS}
 
 @dataclass(frozen=True)
 class Participant:
-    """One participant of a data set, by MOABB's number."""
-
     data_set: str
     number: int
 

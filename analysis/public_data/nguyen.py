@@ -27,10 +27,8 @@ _NOTES = [
 
 def cut(raw: mne.io.BaseRaw, period: float, provenance: Provenance) -> mne.EpochsArray:
     """Three epochs a trial, with the trial's number, from what MOABB's loader gives."""
-    rate, info = (
-        raw.info["sfreq"],
-        mne.pick_info(raw.info, mne.pick_types(raw.info, eeg=True, eog=True)),
-    )
+    rate = raw.info["sfreq"]
+    info = mne.pick_info(raw.info, mne.pick_types(raw.info, eeg=True, eog=True))
     onsets = np.round(raw.annotations.onset * rate).astype(int)
     labels = np.array([str(text) for text in raw.annotations.description])
     _check_layout(raw, onsets, labels, period)

@@ -24,8 +24,6 @@ MAINS_OFF_BY = 0.037
 
 @dataclass(frozen=True)
 class Montage:
-    """The channels of one simulated stream."""
-
     name: str
     type: str
     rate: float
@@ -36,8 +34,6 @@ class Montage:
 
 @dataclass(frozen=True)
 class Action:
-    """Something that the participant does."""
-
     onset: float
     """Seconds after the amplifier's first sample."""
     duration: float

@@ -37,14 +37,10 @@ class _Head(Layers):
 
     def __init__(self, network: Layers) -> None:
         super().__init__()
-        self.dense, self.dropout = network.dense, network.dropout
-        self._constrain = network.constrain
+        self.dense, self.dropout, self.constrain = network.dense, network.dropout, network.constrain
 
     def embed(self, *inputs: Tensor) -> Tensor:
         return inputs[0]
-
-    def constrain(self) -> None:
-        self._constrain()
 
 
 class Network(Classifier):

@@ -174,7 +174,6 @@ def pooling_order(samples: int, pool: int, device: torch.device) -> Tensor:
 
 
 def running_stats(norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
-    """The mean and variance that a normalisation uses after training."""
     return norm.get_buffer("running_mean"), norm.get_buffer("running_var")
 
 
@@ -227,10 +226,8 @@ class _Training(torch.autograd.Function):
         _pools(slope, pool).mul_((gradients[0] / pool).contiguous()[:, :, None])
         slope[..., slope.shape[2] // pool * pool :] = 0
         inner, count = slope.flatten(1), centred.shape[1]
-        of_bias, of_weight = (
-            inner.sum(1),
-            (inner[:, None] @ centred[:, None].mT).flatten() * inverse,
-        )
+        of_bias = inner.sum(1)
+        of_weight = (inner[:, None] @ centred[:, None].mT).flatten() * inverse
         inner.addcmul_(centred, (-of_weight * inverse / count)[:, None])
         inner.sub_((of_bias / count)[:, None]).mul_((weight * inverse)[:, None])
         return inner.view(slope.shape), of_weight, of_bias, None, None, None

@@ -39,14 +39,11 @@ class Layers(nn.Module):
         """Bring the weights back within their limits after a step."""
 
     def forward(self, *inputs: Tensor) -> Tensor:
-        """A score for each class."""
         return self.dense(self.dropout(self.embed(*inputs)))
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a network is trained."""
-
     passes: int
     batch_size: int
     learning_rate: float
