@@ -27,8 +27,6 @@ def bids_label(text: str, what: str) -> str:
 
 @dataclass(frozen=True)
 class SessionPath:
-    """The files of one participant's session of one task."""
-
     root: Path
     subject: str
     session: str

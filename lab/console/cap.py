@@ -48,7 +48,6 @@ class Cap:
         """None while no samples come."""
 
     def layout(self) -> dict[str, Any]:
-        """What the page needs to draw the rows and the head."""
         channels = [
             {"name": e.name, "kind": e.kind, "place": _places().get(e.name)}
             for e in self.electrodes
@@ -56,7 +55,6 @@ class Cap:
         return {"name": self.name, "note": self._note, "channels": channels}
 
     def update_snapshot(self) -> None:
-        """Judge the electrodes as the checks before the first trial do."""
         rate = self.feed.rate
         times, values = self.feed.latest(QUALITY_WINDOW)
         if len(times) < max(_FEWEST_SAMPLES, rate) or times[-1] < lsl.local_clock() - _STALE:

@@ -23,7 +23,6 @@ def search_hint() -> str:
 
 
 def console_fix(problem: Problem) -> str:
-    """The console's own fix for the problem's code, or else the problem's."""
     if problem.code == "stream-not-found":
         return search_hint()
     return problem.fix and FIXES.get(problem.code, problem.fix)

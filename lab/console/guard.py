@@ -3,7 +3,7 @@
 import hmac
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 from tornado.web import Finish, RequestHandler
 
@@ -76,7 +76,7 @@ class AuthenticatedHandler(RequestHandler):
                 "the whole address that 'unspoken console' printed.",
             )
 
-    def refuse(self, status: int, text: str) -> None:
+    def refuse(self, status: int, text: str) -> NoReturn:
         self.set_status(status)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
         raise Finish(text.encode(errors="replace"))

@@ -30,8 +30,6 @@ _NICENESS = 5
 
 
 class Equipment(BaseModel):
-    """What any session is run with."""
-
     model_config = ConfigDict(extra="forbid")
 
     streams: list[str] = Field(default=[], max_length=100)
@@ -49,20 +47,16 @@ class NewSession(Equipment):
 
 
 class Resumption(Equipment):
-    """A session that was cut short."""
-
     recording: str = Field(max_length=MAX_FIELD)
 
 
 def code(text: str, what: str) -> str:
-    """A subject's or a session's code, as it will be written."""
     return bids_label(text.strip().removeprefix(f"{what[:3]}-"), what)
 
 
 def new_session(
     form: NewSession, protocols: Protocols, seen: Sequence[ResolvedStream]
 ) -> list[str]:
-    """The arguments that say what to record."""
     return [
         str(protocols.load(form.protocol).path),
         f"--subject={code(form.subject, 'subject')}",
@@ -91,7 +85,6 @@ def resumed_session(
 
 
 def output_options(form: Equipment, presentation: Presentation) -> list[str]:
-    """The console's own options, handed on."""
     window = presentation.window
     if form.screen == "window":
         window = replace(window, size=window.size or WINDOW)
@@ -130,7 +123,6 @@ class Reports:
         self._lock = threading.Lock()
 
     def page(self, parts: Parts) -> Path:
-        """Where the report on a recording is, or will be."""
         return self._output(parts, "results/report.html")
 
     def status(self, parts: Parts) -> dict[str, Any]:

@@ -131,8 +131,6 @@ class _PageSettings(BaseModel):
 
 
 class Live(AuthenticatedHandler, WebSocketHandler):
-    """Each page has its own filters."""
-
     _ticker: PeriodicCallback | None = None
 
     def open(self, *args: str, **kwargs: str) -> None:

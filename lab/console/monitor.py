@@ -96,7 +96,6 @@ class Monitor:
         self._snapshot_due = 0.0
 
     def update(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
-        """Catch up with the session and with the streams on LSL."""
         now = lsl.local_clock()
         self._follow_signals(state, seen)
         self._follow_plan(state, seen)

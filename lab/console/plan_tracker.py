@@ -36,7 +36,6 @@ class MarkerListener(Listener):
         super().__init__(found)
 
     def since(self, number: int) -> list[ReceivedMarker]:
-        """Those after the one with this number."""
         return (
             [h for h in list(self._received) if h.number > number] if self._count > number else []
         )
@@ -94,7 +93,6 @@ class PlanTracker:
             self.shown = [*self.shown[-30:], StartedPhase(self.steps[step], onset)]
 
     def moves(self, phase: Phase) -> bool:
-        """Whether the picture changes within the phase."""
         return any(scene.animated for scene in phase_scenes(phase, self.protocol.screen))
 
     def picture(self, now: float, *, paused: bool) -> bytes:

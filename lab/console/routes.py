@@ -50,10 +50,9 @@ class Page(AuthenticatedHandler):
 class PageFile(AuthenticatedHandler):
     def get(self, name: str) -> None:
         if not (path := self.application.settings["files"].get(name)):
-            return self.refuse(404, "There is no such file.")
+            self.refuse(404, "There is no such file.")
         self.set_header("Content-Type", f"{_TYPES[path.suffix]}; charset=utf-8")
         self.finish(path.read_bytes())
-        return None
 
 
 class ThreadedHandler(AuthenticatedHandler):
@@ -77,8 +76,6 @@ class ThreadedHandler(AuthenticatedHandler):
 
 
 class Storyboard(ThreadedHandler):
-    """The page that ``preview`` writes."""
-
     async def get(self) -> None:
         console, key = self.console, self.get_query_argument("protocol", strip=False)
         self.set_header("Content-Security-Policy", DOCUMENT_POLICY)
@@ -101,8 +98,6 @@ class Report(ThreadedHandler):
 
 
 class ScreenHandler(ThreadedHandler):
-    """What the participant sees now."""
-
     async def get(self) -> None:
         monitor, state = self.console.client.monitor, self.console.client.state
         if not (state and monitor and (tracker := monitor.tracker)):

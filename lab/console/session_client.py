@@ -66,7 +66,6 @@ class SessionClient:
         return bool((state := self.state) and state.stage not in ENDED)
 
     def launch(self, arguments: Sequence[str]) -> None:
-        """Start a session, which waits at its checks."""
         if not self._launching.acquire(blocking=False):
             raise LabError("A session is being started already.")
         try:
@@ -91,7 +90,6 @@ class SessionClient:
                 self._followed = None
 
     def status(self) -> dict[str, Any]:
-        """All that a page shows but the traces."""
         followed, monitor = self._followed, self.monitor
         status: dict[str, Any] = {
             "launching": self._launching.locked(),

@@ -61,11 +61,9 @@ class StudyFolder:
         raise NotInStudyError
 
     def sessions_of(self, subject: str) -> list[Parts]:
-        """What a subject has done, the newest first."""
         return _newest_first(self._sessions(self.folder.glob(f"sub-{subject}/ses-*/*/*.xdf")))
 
     def recent_sessions(self) -> list[Parts]:
-        """The last few of any subject."""
         return _newest_first(islice(self._by_age(), RECENT))
 
     def subjects(self) -> list[str]:
@@ -142,7 +140,6 @@ class Protocols:
         return [{"key": key, "group": group} for key, (group, _) in self._files().items()]
 
     def load(self, key: str) -> ProtocolFile:
-        """Raises ProtocolError with the file's mistakes."""
         if key not in (files := self._files()):
             raise LabError("That protocol is not on offer. Reload the page.")
         return load_protocol(files[key][1], check_fonts=True)

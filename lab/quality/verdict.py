@@ -21,8 +21,6 @@ class LabelCount(BaseModel):
 
 
 class Gap(BaseModel):
-    """Samples that never arrived."""
-
     stream: str
     part: int
     at: float
@@ -128,7 +126,6 @@ class Verdict(BaseModel):
         return f"{counted}: {_some(active)}" if active else counted
 
     def save(self, recording: Path) -> None:
-        """Write it beside the recording, for people and for programs."""
         write_text(_beside(recording, "json"), self.model_dump_json(indent=1))
         write_text(_beside(recording, "txt"), self.text + "\n")
 

@@ -19,8 +19,6 @@ _CONNECTED_WITHIN = 5.0
 
 
 class SessionController:
-    """The state, and the commands that the session has not carried out yet."""
-
     def __init__(self, state: SessionState, stop: threading.Event, *, attended: bool) -> None:
         self.state = state
         """Never changed, only replaced."""
@@ -80,7 +78,6 @@ class SessionController:
 
     @property
     def watched(self) -> bool:
-        """Whether an operator is at a user interface."""
         return self._attended or time.monotonic() - self._last_contact < _CONNECTED_WITHIN
 
     def abandoned(self, since: float) -> bool:

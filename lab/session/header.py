@@ -13,7 +13,6 @@ from ...recorder.xdf.header import describe
 
 
 def describe_session(source: ProtocolFile, plan: Plan, session_id: str) -> SessionHeader:
-    """The header for a plan, still without participant and display."""
     return SessionHeader(
         id=session_id,
         protocol_tree=source.tree,
@@ -26,7 +25,6 @@ def describe_session(source: ProtocolFile, plan: Plan, session_id: str) -> Sessi
 
 
 def marker_stream(session: SessionHeader) -> StreamHeader:
-    """The stream that carries a session's markers."""
     desc = describe([Channel("marker", markers.STREAM_TYPE)], **session.to_desc())
     source_id = f"unspoken-{session.id}-{session.part}"
     return StreamHeader(

@@ -31,8 +31,6 @@ _LAUNCH_TIMEOUT = 120.0
 
 
 class ConnectionFile(BaseModel):
-    """What a session leaves in the study folder."""
-
     host: str
     pid: int
     port: int

@@ -24,8 +24,6 @@ from .state import ENDED
 
 @dataclass(frozen=True)
 class SessionPlan:
-    """One part of a session, before it is played."""
-
     source: ProtocolFile
     header: SessionHeader
     plan: Plan
@@ -37,7 +35,6 @@ class SessionPlan:
 
     @property
     def phases(self) -> list[Phase]:
-        """What is still to be played."""
         return [phase for phase in self.plan.phases if phase.step >= self.from_step]
 
 

@@ -15,8 +15,6 @@ class LabRecorderSettings:
 
 @dataclass(frozen=True)
 class StartCondition:
-    """When the trials may begin."""
-
     wait: float = 8.0
     """Seconds that the checks get to pass when no user interface is connected."""
     override: bool = False

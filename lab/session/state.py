@@ -32,7 +32,6 @@ class Check(BaseModel):
 
     @property
     def key(self) -> tuple[str, str]:
-        """Identifies the check from one round to the next."""
         return self.name, self.stream
 
     @property
@@ -41,13 +40,10 @@ class Check(BaseModel):
 
     @property
     def blocks(self) -> bool:
-        """Whether the trials cannot start for now."""
         return self.level != "ok" and not self.overridden
 
 
 class CurrentPhase(BaseModel):
-    """The phase on the participant's screen."""
-
     step: int
     name: str
     label: str

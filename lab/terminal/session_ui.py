@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from ..errors import LabError
 from ..session.controller import SessionController
-from ..session.state import MAX_TEXT, Check, Command, SessionState
+from ..session.state import MAX_TEXT, Command, SessionState
 from .panel import Panel, alarm_line, keyboard, minutes, stream_lines
 
 _REFRESH = 0.2
@@ -15,6 +15,8 @@ _PROMPTS = {
     "note": "Note (Enter stores it, Escape cancels): {text}_",
     "stop": "Stop the session? It can be resumed. y stops, any other key goes on.",
 }
+_COMMANDS = {"p": Command(kind="pause"), "c": Command(kind="continue"), "r": Command(kind="repeat")}
+_COMMANDS[" "] = Command(kind="key", text="space")
 _BAR = 24
 
 Prompt = Literal["flag", "note", "stop"]
@@ -73,14 +75,8 @@ class TerminalUI:
         elif key == "o":
             controller.send(Command(kind="override"))
             controller.send(Command(kind="start"))
-        elif key == "p":
-            controller.send(Command(kind="pause"))
-        elif key == "c":
-            controller.send(Command(kind="continue"))
-        elif key == "r":
-            controller.send(Command(kind="repeat"))
-        elif key == " ":
-            controller.send(Command(kind="key", text="space"))
+        elif key in _COMMANDS:
+            controller.send(_COMMANDS[key])
         elif key == "f" and not controller.shown:
             raise LabError("No trial has been shown yet.")
         elif key in "fnq":
@@ -116,7 +112,8 @@ class TerminalUI:
 def _lines(state: SessionState) -> list[str]:
     about = f"{state.protocol}, subject {state.subject}{', simulated' if state.simulated else ''}"
     if state.stage == "checking":
-        return [f"Checks before the first trial ({about})", *map(_check_line, state.checks)]
+        checks = [f"  {check.mark} {check.problem}" for check in state.checks]
+        return [f"Checks before the first trial ({about})", *checks]
     if state.stage == "starting":
         return [f"Opening the screen and the file ({about})"]
     if state.stage not in ("running", "paused"):
@@ -125,10 +122,6 @@ def _lines(state: SessionState) -> list[str]:
     progress = f"[{'#' * filled:.<{_BAR}}] {state.trials_done} of {state.trials} trials"
     lines = [f"{progress}, {minutes(state.seconds_left)} left ({about})", _now(state)]
     return [*lines, *stream_lines(state.streams), *map(alarm_line, state.alarms)]
-
-
-def _check_line(check: Check) -> str:
-    return f"  {check.mark} {check.text} {check.fix}"
 
 
 def _now(state: SessionState) -> str:
