@@ -51,7 +51,8 @@ def apply_model(
     epochs, provenance = source.epochs, Provenance.of(source.epochs)
     rows, truth = _choose(epochs, about)
     probabilities = model.predict_proba(_window(epochs, about)[rows])
-    if seen := [one["file"] for one in source.inputs() if _trained_on(one["sha256"], about)]:
+    trained_on = {one.get("sha256") for one in about.inputs}
+    if seen := [one["file"] for one in source.inputs() if one["sha256"] in trained_on]:
         log.warning("The model was trained on %s, so its accuracy there means nothing.", seen[0])
     if about.recipe and provenance.recipe:
         steps = [r.preprocessing or Preprocessing() for r in (about.recipe, provenance.recipe)]
@@ -67,10 +68,6 @@ def apply_model(
         **{f"p({name})": probabilities[:, code] for code, name in enumerate(about.classes)},
         simulated=about.simulated or provenance.simulated,
     )
-
-
-def _trained_on(sha256: str, about: Description) -> bool:
-    return any(one.get("sha256") == sha256 for one in about.inputs)
 
 
 def _epoching(about: Description, data: Data, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -44,7 +44,12 @@ class Source:
                 "give only recordings."
             )
         self._files = OpenRecordings(self.paths) if self.has_recordings else self.paths
-        self.epochs = self._read() if self.paths else _loaded(data)
+        if isinstance(data, mne.BaseEpochs):
+            self.epochs = data if data.preload else data.copy().load_data()
+        elif self.has_recordings:
+            self.epochs = make_epochs(self._files, **{"names": [ALL], **self.epoching})
+        else:
+            self.epochs = load_epochs(self.paths)
         self._recipe = Provenance.of(self.epochs).recipe or Recipe()
         self.analyses: Sequence[Analysis] = (recipe and recipe.analyses) or self._recipe.analyses
         """What the recipe or the protocol declares."""
@@ -73,11 +78,6 @@ class Source:
         """The name and SHA-256 of each file."""
         return [{"file": path.name, "sha256": file_hash(path)} for path in self.paths]
 
-    def _read(self) -> mne.BaseEpochs:
-        if self.has_recordings:
-            return make_epochs(self._files, **{"names": [ALL], **self.epoching})
-        return load_epochs(self.paths)
-
     def _recut(self, recipe: Recipe, rules: Mapping[str, EpochRule]) -> mne.BaseEpochs:
         # Files of different rates still need a common one.
         rate = recipe.preprocessing and recipe.preprocessing.resample
@@ -92,19 +92,12 @@ class Source:
         return self._recuts[key]
 
 
-def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    return epochs if epochs.preload else epochs.copy().load_data()
-
-
 @contextmanager
 def without_notes() -> Iterator[None]:
     """Keep notes about the recordings out of the log."""
-
-    def refuse(record: logging.LogRecord) -> bool:
-        return False
-
-    logging.getLogger("unspoken").addFilter(refuse)
+    log = logging.getLogger("unspoken")
+    was_disabled, log.disabled = log.disabled, True
     try:
         yield
     finally:
-        logging.getLogger("unspoken").removeFilter(refuse)
+        log.disabled = was_disabled

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Self
 
+from tqdm import tqdm
+
 from ..errors import AnalysisError
 from .cache import Cache, DamagedError, key_of, versions
 from .workers import SetupError, Step, Workers
@@ -13,23 +15,17 @@ Function = Callable[..., Any]
 
 
 class Executor:
-    """Steps start in the order in which they are submitted. Without ``workers``, each runs at once.
+    """Steps start in the order of submission. Without ``workers``, each runs at once."""
 
-    ``on_progress`` is called with the numbers of finished and of submitted steps.
-    """
-
-    def __init__(
-        self,
-        cache: Cache | None,
-        workers: Workers | None = None,
-        on_progress: Callable[[int, int], None] = lambda finished, submitted: None,
-    ) -> None:
-        self.cache, self.workers, self._on_progress = cache, workers, on_progress
+    def __init__(self, cache: Cache | None, workers: Workers | None = None) -> None:
+        self.cache, self.workers = cache, workers
+        # Results lead to further steps, so the time left is not known.
+        shape, off = "{n} steps done of {total} known so far, {elapsed}", None if workers else True
+        self._bar = tqdm(total=1, bar_format=shape, leave=False, disable=off, delay=0.5, miniters=0)
         self.submitted = Counter[Function]()
         """The steps of each function that were not in the cache."""
         self.found_damage = False
         """Whether a step met a damaged file in the cache. It is deleted, so a repeat succeeds."""
-        self._finished: list[None] = []
         # Each thread only waits for one worker.
         self._threads = ThreadPoolExecutor(workers.count if workers else 1)
 
@@ -41,6 +37,7 @@ class Executor:
         if self.workers:
             self.workers.close()
         self._threads.shutdown()
+        self._bar.close()
 
     def submit(self, function: Function, *arguments: Any, key: object = None) -> Future[Any]:
         """Start ``function(*arguments)``, which must be defined at the top level of a module.
@@ -55,7 +52,8 @@ class Executor:
         if self.workers is None:
             return _completed(step.run())
         future = self._threads.submit(self.workers.run, step)
-        future.add_done_callback(lambda _: self._finished.append(None))
+        self._bar.total = self.submitted.total()
+        future.add_done_callback(lambda _: self._bar.update())
         return future
 
     def cached(self, function: Function, key: object) -> Future[Any] | None:
@@ -69,8 +67,7 @@ class Executor:
         """Wait for a step. Its AnalysisError is returned, so that it stops no other step."""
         # On Windows, a wait without a timeout does not notice Ctrl-C.
         while not wait([future], timeout=0.2).done:
-            self._on_progress(len(self._finished), self.submitted.total())
-        self._on_progress(len(self._finished), self.submitted.total())
+            self._bar.update(0)
         if isinstance(outcome := future.result(), SetupError):
             raise outcome
         self.found_damage |= isinstance(outcome, DamagedError)

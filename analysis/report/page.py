@@ -39,7 +39,8 @@ def write_report(path: Path, headline: Task, results: Entry) -> None:
         sections=sections,
         published=beside_paper([results]),
         provenance=provenance,
-        counts=_counts(provenance, Counter(labels)),
+        kept=Counter(labels),
+        dropped=Counter(entry.label for entry in provenance.dropped),
         headline=headline,
         evoked=evoked,
         preprocessing=preprocessing_section(epochs),
@@ -104,16 +105,3 @@ def _map(entry: Entry, draw: Callable[[Figure], str]) -> Entry:
         "corrected": np.less_equal(entry["p_corrected"], ALPHA).sum(),
         "figure": draw(figures.difference_figure(entry)),
     }
-
-
-def _counts(provenance: Provenance, kept: Counter[str]) -> list[Entry]:
-    dropped = Counter(entry.label for entry in provenance.dropped)
-    return [
-        {
-            "label": label,
-            "planned": provenance.planned.get(label),
-            "kept": kept[label],
-            "dropped": dropped[label],
-        }
-        for label in sorted({*provenance.planned, *kept})
-    ]

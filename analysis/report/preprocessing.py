@@ -1,7 +1,6 @@
 """The report's section on EMG onsets, removed components and removed channels."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import mne
 import numpy as np
@@ -35,17 +34,17 @@ def preprocessing_section(epochs: mne.BaseEpochs) -> Markup:
         ]
     page = TEMPLATES.get_template("preprocessing.html").render(
         provenance=provenance,
-        muscles=[_summary(muscle) for muscle in provenance.onsets],
+        muscles=[(muscle, *_latency(muscle)) for muscle in provenance.onsets],
         onset_plots=onsets,
         component_plots=components,
     )
     return Markup(page.strip())
 
 
-def _summary(muscle: MuscleOnsets) -> dict[str, Any]:
+def _latency(muscle: MuscleOnsets) -> tuple[int, str]:
     found = [1e3 * latency for latency in muscle.latencies if latency is not None]
-    latency = "{:.0f} ({:.0f} to {:.0f})".format(*np.quantile(found or [0], [0.5, 0, 1]))
-    return {"muscle": muscle, "found": len(found), "latency": latency if found else "none"}
+    text = "{:.0f} ({:.0f} to {:.0f})".format(*np.quantile(found or [0], [0.5, 0, 1]))
+    return len(found), text if found else "none"
 
 
 def _onset_figure(muscle: MuscleOnsets) -> Figure:

@@ -72,13 +72,9 @@ def _shown(protocol: Entry) -> Entry:
     names = dict.fromkeys(row["analysis"] for row in protocol["group"])
     return {
         "lines": list(lines.values()),
-        "schemes": _schemes(protocol["group"]),
+        "schemes": [s for s in LABELS if any(row["scheme"] == s for row in protocol["group"])],
         "sections": [_section(protocol, name, draw) for name in names],
     }
-
-
-def _schemes(rows: Sequence[Entry]) -> list[str]:
-    return [scheme for scheme in LABELS if any(row["scheme"] == scheme for row in rows)]
 
 
 def _section(protocol: Entry, name: str, draw: Draw) -> Entry:

@@ -1,11 +1,7 @@
 """``study``: a folder of recordings in; group results, a table and a report out."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-
-from tqdm import tqdm
 
 from ..errors import AnalysisError
 from ..execution.cache import Cache, report_version, versions
@@ -15,6 +11,7 @@ from ..io.discovery import FoundRecording, LeftOut, distinct
 from ..io.naming import in_order
 from ..io.participants import gather
 from . import output
+from .across import hold_out
 from .fitting import check_choices
 from .inputs import Inputs, find_inputs
 from .schedule import Entry, ParticipantResult, StudySchedule, StudySettings
@@ -39,7 +36,7 @@ def analyse_study(
         output.require_study_folder(out := out.resolve(), overwrite)
     inputs, cache = find_inputs(source), Cache(out / output.CACHE)
     pool = ClusterWorkers(scheduler) if scheduler else LocalWorkers(workers)
-    with _progress() as on_progress, Executor(cache, pool, on_progress) as executor:
+    with Executor(cache, pool) as executor:
         cache.create()
         executor.result(executor.submit(check_choices, settings.choices, key=settings.choices))
         schedule = StudySchedule(inputs.folder, executor, settings)
@@ -51,20 +48,7 @@ def analyse_study(
         _require_results(study)
         files = executor.submit(output.render_files, study, key=[study, report_version()])
         output.write_files(out, executor.result(files))
-    return output.read_results(out / output.RESULTS), schedule.fitted
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    # Results lead to further steps, so the time left is not known.
-    shape = "Study: {n} steps done of {total} known so far, {elapsed}"
-    with tqdm(total=1, bar_format=shape, leave=False, disable=None, delay=0.5, miniters=0) as bar:
-
-        def tick(done: int, asked: int) -> None:
-            bar.total = asked
-            bar.update(done - bar.n)
-
-        yield tick
+    return output.read_results(out / output.RESULTS), schedule.fitted + executor.submitted[hold_out]
 
 
 def _analyse(schedule: StudySchedule, inputs: Inputs) -> Entry:

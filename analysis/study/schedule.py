@@ -75,12 +75,8 @@ class StudySchedule:
         self._executor, self._cache, self._workers = executor, executor.cache, executor.workers
         self.broken: LeftOut = {}
         self.protocol_notes: dict[str, list[str]] = {}
-        self._fitted = 0
-
-    @property
-    def fitted(self) -> int:
-        """The number of folds that were not in the cache."""
-        return self._fitted + self._executor.submitted[across.hold_out]
+        self.fitted = 0
+        """The number of folds within participants that were not in the cache."""
 
     def survey(self, paths: Sequence[Path]) -> list[FoundRecording]:
         """The files that can be opened. The others go into ``broken``."""
@@ -215,7 +211,7 @@ class StudySchedule:
                 if not (outcome := self._outcome(one, step)):
                     break
                 results |= outcome["results"]
-                self._fitted += outcome["fitted"]
+                self.fitted += outcome["fitted"]
             else:
                 key = [one.question, one.index]
                 one.rows = self._executor.submit(fitting.score, self._cache, *key, results, key=key)

@@ -177,7 +177,8 @@ def _count_map(maps: Sequence[Entry], notes: list[str]) -> Entry:
     """At each channel and time, the participants whose classes differ."""
     what = f"{maps[0]['analysis']}: the difference map's times"
     maps = _most_alike(maps, lambda entry: tuple(np.round(entry["times"], 3)), what, notes)
-    channels = list(dict.fromkeys(name for entry in _most_channels(maps) for name in entry))
+    fullest_first = sorted((entry["channels"] for entry in maps), key=len, reverse=True)
+    channels = list(dict.fromkeys(name for names in fullest_first for name in names))
     counts = np.zeros((3, len(channels), len(maps[0]["times"])), int)
     for entry in maps:
         lines = list(map(channels.index, entry["channels"]))
@@ -192,10 +193,6 @@ def _count_map(maps: Sequence[Entry], notes: list[str]) -> Entry:
         "significant": counts[1].tolist(),
         "significant_corrected": counts[2].tolist(),
     }
-
-
-def _most_channels(maps: Sequence[Entry]) -> list[list[str]]:
-    return sorted((entry["channels"] for entry in maps), key=len, reverse=True)
 
 
 def _count_control(controls: Sequence[Entry]) -> Entry:

@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _record(args: argparse.Namespace, out: Path) -> "SessionResult":
-    from ...paradigms.displays import Window
+    from ...paradigms.displays import DISPLAYS, Window, has_screen
     from ...paradigms.errors import DisplayError
     from ...paradigms.loading.shipped import shipped_protocols
     from ...recorder.bids_path import SessionPath
@@ -73,7 +73,10 @@ def _record(args: argparse.Namespace, out: Path) -> "SessionResult":
         presentation, start = Presentation(display, window), StartCondition(wait=STREAM_TIMEOUT)
         return SessionSettings(place, 0, presentation, simulated_effect=EFFECT, start=start)
 
-    *better, last = [args.display] if args.display else _displays()
+    *better, last = [args.display] if args.display else DISPLAYS
+    if not (args.display or has_screen()):
+        print("There is no screen here.")
+        better, last = [], "offscreen"
     with stop_request() as stop:
         for display in better:
             try:
@@ -83,12 +86,3 @@ def _record(args: argparse.Namespace, out: Path) -> "SessionResult":
         if last == "offscreen":
             print("The stimuli are drawn offscreen, so no window will open.")
         return run_session(source, on(last), stop)
-
-
-def _displays() -> list[str]:
-    from ...paradigms.displays import DISPLAYS, has_screen
-
-    if has_screen():
-        return list(DISPLAYS)
-    print("There is no screen here.")
-    return ["offscreen"]
