@@ -17,7 +17,8 @@ ALLOWED = {
         # The protocol language and the markers, but nothing that plans or presents.
         "paradigms.errors", "paradigms.markers", "paradigms.schema", "paradigms.text_files",
         # The file formats, but nothing that touches LSL.
-        "recorder.bids_path", "recorder.errors", "recorder.mne_files", "recorder.xdf",
+        "recorder.bids_path", "recorder.errors", "recorder.mne_files", "recorder.triggers",
+        "recorder.xdf",
     ),
     "lab": ("analysis", "assets", "common", "paradigms", "protocols", "recorder"),
 }  # fmt: skip

@@ -44,7 +44,13 @@ def closest(typed: str, choices: Iterable[str]) -> str | None:
     """The choice that ``typed`` is most likely a misspelling of."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     matches = difflib.get_close_matches(typed.lower(), by_lower_case, n=1, cutoff=0.6)
-    return by_lower_case[matches[0]] if matches else None
+    if not matches:
+        return None
+    one, other = typed.lower(), matches[0]
+    # Short unrelated words, such as "color" and "code", also pass difflib's cutoff.
+    enough = 0.7 if one[:1] == other[:1] else 0.8
+    alike = difflib.SequenceMatcher(None, one, other).ratio() >= enough
+    return by_lower_case[other] if alike or sorted(one) == sorted(other) else None
 
 
 def suggest(typed: str, choices: Iterable[str]) -> str:
