@@ -9,10 +9,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
-from PIL import ImageFont, features
+from PIL import ImageFont
 
-# Scripts whose letters change their shape or order with their neighbours.
-_SHAPED = ((0x0590, 0x109F), (0x1780, 0x18AF), (0xFB1D, 0xFDFF), (0xFE70, 0xFEFC))
 _LIKELY = ("notosans", "nirmala", "msyh", "segoeui", "arial", "pingfang", "wqy", "droid")
 _STYLED = ("bold", "italic", "oblique", "light", "thin", "black", "serif", "mono", "display")
 
@@ -84,37 +82,25 @@ class Fonts:
             return self._first[0]
         return next((path for path in self._candidates() if needed <= _code_points(path)), None)
 
-    def runs(self, line: str) -> list[tuple[str, Path]]:
-        """A line in pieces that one font each can draw, from left to right."""
-        pieces: list[tuple[str, Path]] = []
-        for letter in line:
+    def for_letters(self, line: str) -> list[Path]:
+        """The font of each letter of a line."""
+        fonts, start = list[Path](), 0
+        for index, letter in enumerate(line):
             # A mark or a space stays with its letter, so that shaping sees them together.
             attached = _invisible(letter) or unicodedata.category(letter).startswith("M")
-            if pieces and attached and (font := self._font_for(pieces[-1][0] + letter)):
-                pieces[-1] = pieces[-1][0] + letter, font
-                continue
-            font = self._font_for(letter) or self._first[0]
-            if pieces and pieces[-1][1] == font:
-                pieces[-1] = pieces[-1][0] + letter, font
-            else:
-                pieces.append((letter, font))
-        directions = (unicodedata.bidirectional(letter) for letter in line)
-        first = next((kind for kind in directions if kind in ("L", "R", "AL")), "L")
-        return pieces if first == "L" else pieces[::-1]
+            font = self._font_for(line[start : index + 1]) if attached else None
+            if not font:
+                font = self._font_for(letter) or self._first[0]
+                start = start if fonts[-1:] == [font] else index
+            fonts[start:] = [font] * (index + 1 - start)
+        return fonts
 
     def require(self, text: str) -> None:
-        """Raise ValueError if a text would show a box, or letters in the wrong form."""
+        """Raise ValueError if a text would show a box in place of a letter."""
         letters = [letter for letter in dict.fromkeys(text) if not _invisible(letter)]
         if missing := [letter for letter in letters if not self._font_for(letter)]:
             names = (f"U+{ord(c):04X} {unicodedata.name(c, '')}".strip() for c in missing[:5])
             raise ValueError(
                 f"no font on this computer has {', '.join(names)} in '{text[:30]}'. Install one "
                 "(Debian: fonts-noto), or name a font file with 'screen: {font: FILE.ttf}'."
-            )
-        shaped = any(low <= ord(letter) <= high for letter in letters for low, high in _SHAPED)
-        if shaped and not features.check("raqm"):
-            raise ValueError(
-                f"'{text[:30]}' needs text shaping, which needs the FriBiDi library. Install it "
-                "(Debian: libfribidi0; macOS: brew install fribidi; Windows: fribidi.dll on PATH), "
-                "or show a picture of the word."
             )

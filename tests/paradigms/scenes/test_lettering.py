@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from PIL import features
+from PIL import Image, ImageDraw, ImageFont, features
+from scipy.ndimage import binary_dilation
 
 from unspoken.paradigms.scenes import Stage, fonts
+from unspoken.paradigms.scenes.shaping import shape
 from unspoken.paradigms.schema.protocol import Screen
 
 from support.cli import unspoken
@@ -19,7 +21,7 @@ def ink(tmp_path):
             stage.fonts.require(text)
         except ValueError as lack:
             pytest.skip(str(lack))
-        alpha = stage.text(text, 0.1).image.getchannel("A")
+        alpha = stage.text(text, 0.1).image.getchannel("A").point(lambda a: 255 * (a > 127))
         return np.asarray(alpha.crop(alpha.getbbox())) > 127
 
     return draw
@@ -34,6 +36,7 @@ def starts_with(whole, letter):
 @pytest.mark.parametrize("word", ["sí", "/ʃ/", "ماء", "מים", "पानी", "水", "水 पानी water"])
 def test_no_script_is_drawn_as_boxes(ink, tmp_path, word):
     box = Stage((1600, 900), Screen(), tmp_path).text("\U0010fffd", 0.1).image.getchannel("A")
+    box = box.point(lambda a: 255 * (a > 127))
     box = np.asarray(box.crop(box.getbbox())) > 127
     assert ink(word).sum() > 200
     assert not any(np.array_equal(ink(letter), box) for letter in word.replace(" ", ""))
@@ -61,7 +64,41 @@ def test_a_missing_glyph_is_named_before_the_run(tmp_path, monkeypatch):
     assert "水" in unspoken("plan", path).out
 
 
-def test_without_shaping_arabic_is_refused(tmp_path, monkeypatch):
+@pytest.mark.skipif(not features.check("raqm"), reason="Pillow cannot shape text here")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Wave, office",
+        "مَاءٌ 12 لا",
+        "שָׁלוֹם (abc) 1.5!",
+        "say שלום עולם, (twice)",
+        "שלום abc (def)",
+        "می\u200cخواهم",
+        "किताब क्षत्रिय",
+        "தண்ணீர்",
+        "น้ำ",
+    ],
+)
+def test_text_looks_as_it_does_with_pillow_and_fribidi(ink, text):
+    ours, (path, *others) = ink(text), set(fonts.Fonts(None).for_letters(text))
+    assert not others
+    theirs = Image.new("L", (1600, 400))
+    ImageDraw.Draw(theirs).text((100, 100), text, 255, ImageFont.truetype(path, 90))
+    theirs = theirs.crop(theirs.getbbox())
+    assert ours.shape == pytest.approx(theirs.size[::-1], abs=4)
+    theirs = np.asarray(theirs.resize(ours.shape[::-1])) > 127
+    for one, other in ((ours, theirs), (theirs, ours)):
+        assert (one & ~binary_dilation(other, iterations=2)).sum() < 0.01 * one.sum()
+
+
+def test_arabic_needs_no_library_of_the_system(tmp_path, monkeypatch):
     monkeypatch.setattr(features, "check", lambda name: False)
+    monkeypatch.setattr(fonts, "_system_fonts", list)
     path = write_protocol(tmp_path, SHORT.replace("sí", "ماء"))
-    assert "needs text shaping" in unspoken("check", path, ok=False).err
+    assert unspoken("check", path).err == ""
+
+
+def test_every_line_of_a_paragraph_keeps_its_direction_whatever_controls_it_holds(ink):
+    left, right = (shape("abc!", fonts.Fonts(None), 20, right_to_left=r) for r in (False, True))
+    assert right.glyphs[0].id == left.glyphs[-1].id
+    assert np.array_equal(ink("\u2067שלום\u2069\u200f"), ink("שלום"))
