@@ -11,6 +11,7 @@ from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..schema.protocol import Screen
 from .base import Display, SpriteDisplay, VirtualDisplay, Window
+from .scaling import use_real_pixels
 
 __all__ = ["DISPLAYS", "Display", "VirtualDisplay", "Window", "has_screen", "open_display"]
 
@@ -23,6 +24,18 @@ def has_screen() -> bool:
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY"))
 
 
+def screen_sizes(name: str) -> list[tuple[int, int]]:
+    """Each screen's size in pixels. PsychoPy and pygame may number the screens differently."""
+    use_real_pixels()
+    if name == "psychopy" and importlib.util.find_spec("psychopy"):
+        from .psychopy_window import screens
+
+        return [(screen.width, screen.height) for screen in screens()]
+    from .pygame_window import desktop_sizes
+
+    return desktop_sizes()
+
+
 def open_display(
     name: str, *, window: Window, look: Screen, folder: Path, clock: Clock
 ) -> SpriteDisplay[Any]:
@@ -32,6 +45,7 @@ def open_display(
             "There is no screen to open a window on (DISPLAY is not set). Run this on the "
             "stimulus computer's desktop, or rehearse with --display offscreen."
         )
+    use_real_pixels()
     if name == "psychopy":
         if not importlib.util.find_spec("psychopy"):
             fix = (
@@ -42,6 +56,6 @@ def open_display(
         from .psychopy_window import PsychoPyDisplay
 
         return PsychoPyDisplay(window, look, folder, clock)
-    from .pygame_window import PygameDisplay
+    from .pygame_window import OffscreenDisplay, PygameDisplay
 
-    return PygameDisplay(window, look, folder, clock, offscreen=name == "offscreen")
+    return (OffscreenDisplay if name == "offscreen" else PygameDisplay)(window, look, folder, clock)

@@ -54,7 +54,7 @@ class Display(ABC):
 
     @abstractmethod
     def keys(self) -> Sequence[str]:
-        """The keys pressed since the last call."""
+        """The names of the keys pressed since the last call, and the characters `typed`."""
 
     @abstractmethod
     def close(self) -> None:
@@ -161,6 +161,11 @@ class SpriteDisplay(Display, Generic[Texture]):
         if turns not in textures:
             textures[turns] = self._upload(placed.sprite.image, turns)
         return textures[turns]
+
+
+def typed(text: str) -> list[str]:
+    """What `Display.keys` gives for characters that were typed, in any script."""
+    return [f"text:{text}"] if text and text.isprintable() else []
 
 
 def require_screen(number: int, count: int) -> None:

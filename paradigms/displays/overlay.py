@@ -12,17 +12,19 @@ from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..schema.protocol import Screen
 from .base import Window
-from .pygame_window import PygameDisplay
+from .pygame_window import OffscreenDisplay
+from .scaling import use_real_pixels
 
 OPACITY = 0.5
 
 
-class Overlay(PygameDisplay):
+class Overlay(OffscreenDisplay):
     """Covers the main screen. It has no keyboard, so ``keys`` supplies the key presses."""
 
     def __init__(self, look: Screen, clock: Clock, keys: Callable[[], Sequence[str]]) -> None:
         os.environ.setdefault("SDL_X11_FORCE_OVERRIDE_REDIRECT", "1")
         os.environ.setdefault("SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN", "1")
+        use_real_pixels()
         try:
             pygame.display.init()
             size = pygame.display.get_desktop_sizes()[0]
@@ -35,7 +37,7 @@ class Overlay(PygameDisplay):
             raise DisplayError(
                 f"No translucent window could be opened ({error}). Leave out --desktop."
             ) from None
-        super().__init__(Window(size=size), look, Path(), clock, offscreen=True)
+        super().__init__(Window(size=size), look, Path(), clock)
         self.name, self._keys = "overlay", keys
 
     def flip(self) -> float:

@@ -12,7 +12,7 @@ from ..presentation.clocks import Clock
 from ..scenes import Stage
 from ..schema.keys import ESCAPE, standard_key
 from ..schema.protocol import Screen
-from .base import SpriteDisplay, Window, require_screen
+from .base import SpriteDisplay, Window, require_screen, typed
 
 
 class PsychoPyDisplay(SpriteDisplay[Any]):
@@ -38,13 +38,19 @@ class PsychoPyDisplay(SpriteDisplay[Any]):
         self._points = self._window.clientSize[1] / height if self._window.useRetina else 1
         self._pressed: list[str] = []
         self._flipped_at = 0.0
-        self._window.winHandle.push_handlers(on_key_press=self._on_key, on_close=self._on_close)
+        self._window.winHandle.push_handlers(
+            on_key_press=self._on_key, on_text=self._on_text, on_close=self._on_close
+        )
         self.measure_refresh()
 
     def _on_key(self, symbol: int, modifiers: int) -> bool:
         from pyglet.window import key
 
         self._pressed.append(standard_key(key.symbol_string(symbol)))
+        return True
+
+    def _on_text(self, text: str) -> bool:
+        self._pressed += typed(text)
         return True
 
     def _on_close(self) -> bool:
@@ -90,14 +96,19 @@ class PsychoPyDisplay(SpriteDisplay[Any]):
         self._window.close()
 
 
-def _open_window(window: Window, look: Screen) -> Any:
-    from psychopy import logging, visual
+def screens() -> list[Any]:
+    """pyglet's screens."""
     from pyglet import canvas
 
+    return canvas.get_display().get_screens()
+
+
+def _open_window(window: Window, look: Screen) -> Any:
+    from psychopy import logging, visual
+
     logging.console.setLevel(logging.ERROR)
-    screens = canvas.get_display().get_screens()
-    require_screen(window.screen, len(screens))
-    screen = screens[window.screen]
+    require_screen(window.screen, len(screens()))
+    screen = screens()[window.screen]
     opened = visual.Window(
         size=window.size or (screen.width, screen.height),
         fullscr=window.size is None,

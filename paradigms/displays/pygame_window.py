@@ -6,37 +6,33 @@ from pathlib import Path
 
 import pygame
 from PIL import Image, ImageColor
+from pygame._sdl2 import video
 
 from ..errors import DisplayError
 from ..presentation.clocks import Clock
 from ..scenes import Stage
 from ..schema.keys import ESCAPE, standard_key
 from ..schema.protocol import Screen
-from .base import SpriteDisplay, Window, require_screen
+from .base import SpriteDisplay, Window, require_screen, typed
 
 OFFSCREEN_SIZE = (960, 540)
+_CENTRED_ON_SCREEN = 0x2FFF0000
+"""SDL_WINDOWPOS_CENTERED_DISPLAY, to which a screen's number is added."""
 
 
-class PygameDisplay(SpriteDisplay[pygame.Surface]):
-    """Draws in software, so it needs no OpenGL."""
+class OffscreenDisplay(SpriteDisplay[pygame.Surface]):
+    """Draws in memory, so it needs no screen."""
 
-    def __init__(
-        self, window: Window, look: Screen, folder: Path, clock: Clock, *, offscreen: bool
-    ) -> None:
-        self.name = "offscreen" if offscreen else "pygame"
-        self._on_screen = not offscreen
-        self._surface = (
-            pygame.Surface(window.size or OFFSCREEN_SIZE) if offscreen else _open(window)
-        )
+    name = "offscreen"
+
+    def __init__(self, window: Window, look: Screen, folder: Path, clock: Clock) -> None:
+        self._surface = pygame.Surface(window.size or OFFSCREEN_SIZE)
         self._background = ImageColor.getrgb(look.background)[:3]
         self._clear()
         super().__init__(Stage(self._surface.get_size(), look, folder), clock)
-        if self._on_screen:
-            self.measure_refresh()
 
     def _upload(self, image: Image.Image, turns: bool) -> pygame.Surface:
-        surface = pygame.image.frombytes(image.tobytes(), image.size, "RGBA")
-        return surface.convert_alpha() if self._on_screen else surface
+        return pygame.image.frombytes(image.tobytes(), image.size, "RGBA")
 
     def _clear(self) -> None:
         self._surface.fill(self._background)
@@ -48,42 +44,121 @@ class PygameDisplay(SpriteDisplay[pygame.Surface]):
         self._surface.blit(texture, texture.get_rect(center=(middle_x + x, middle_y - y)))
 
     def flip(self) -> float:
-        if self._on_screen:
-            pygame.display.flip()
         return self.clock.now()
 
     def keys(self) -> Sequence[str]:
-        if not self._on_screen:
-            return ()
-        return [
-            ESCAPE if event.type == pygame.QUIT else standard_key(pygame.key.name(event.key))
-            for event in pygame.event.get()
-            if event.type in (pygame.KEYDOWN, pygame.QUIT)
-        ]
+        return ()
 
     def capture(self) -> Image.Image:
         return Image.frombytes("RGB", self.stage.size, pygame.image.tobytes(self._surface, "RGB"))
 
     def close(self) -> None:
-        if self._on_screen:
+        pass
+
+
+class PygameDisplay(SpriteDisplay[video.Texture]):
+    """Draws with SDL's renderer: on the graphics card with vsync, or else in software."""
+
+    name = "pygame"
+
+    def __init__(self, window: Window, look: Screen, folder: Path, clock: Clock) -> None:
+        self._background = (*ImageColor.getrgb(look.background)[:3], 255)
+        self._pixel = pygame.Surface((1, 1))
+        try:
+            self._window = _open(window)
+            self._renderer = video.Renderer(self._window, vsync=True)
+            super().__init__(Stage(self._renderer.get_viewport().size, look, folder), clock)
+            self._clear()
+            if not any(self._has_real_vsync() for _ in range(2)):
+                self._drop_vsync(window)
+        except RuntimeError as error:  # the base of both of pygame's error classes
             pygame.display.quit()
+            raise DisplayError(
+                f"pygame could not open a window ({error}). Check the screen, or rehearse with "
+                "--display offscreen."
+            ) from None
+
+    def _has_real_vsync(self) -> bool:
+        """Where the driver has no vsync, SDL imitates it with a timer, unrelated to the screen.
+
+        After a missed refresh, a real screen makes the flip wait for the next. The timer does not.
+        """
+        self.measure_refresh()
+        return (
+            self.vsync and self._flip_interval(pause=1.4 * self.frame, flips=9) > 1.8 * self.frame
+        )
+
+    def _drop_vsync(self, window: Window) -> None:
+        del self._renderer
+        self._window.destroy()
+        self._window = _open(window)
+        self._renderer = video.Renderer(self._window, accelerated=0)
+        self.vsync, self.frame = False, SpriteDisplay.frame
+        self._clear()
+        self.flip()
+
+    def _upload(self, image: Image.Image, turns: bool) -> video.Texture:
+        # SDL reads this when it makes a texture. Only a turned picture needs smoothing.
+        os.environ["SDL_RENDER_SCALE_QUALITY"] = "linear" if turns else "nearest"
+        surface = pygame.image.frombytes(image.tobytes(), image.size, "RGBA")
+        return video.Texture.from_surface(self._renderer, surface)
+
+    def _clear(self) -> None:
+        self._renderer.draw_color = self._background
+        self._renderer.clear()
+
+    def _blit(self, texture: video.Texture, x: int, y: int, angle: float) -> None:
+        width, height = self.stage.size
+        place = texture.get_rect(center=(width // 2 + x, height // 2 - y))
+        texture.draw(dstrect=place, angle=angle)
+
+    def flip(self) -> float:
+        self._renderer.present()
+        # A driver may only queue the swap. Reading a pixel of the next frame waits for it.
+        self._clear()
+        self._renderer.to_surface(self._pixel, self._pixel.get_rect())
+        return self.clock.now()
+
+    def keys(self) -> Sequence[str]:
+        pressed = []
+        for event in pygame.event.get():
+            if event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
+                pressed.append(ESCAPE)
+            elif event.type == pygame.KEYDOWN:
+                pressed.append(standard_key(pygame.key.name(event.key)))
+            elif event.type == pygame.TEXTINPUT:
+                pressed += typed(event.text)
+        return pressed
+
+    def capture(self) -> Image.Image:
+        pixels = pygame.image.tobytes(self._renderer.to_surface(), "RGB")
+        return Image.frombytes("RGB", self.stage.size, pixels)
+
+    def close(self) -> None:
+        self._textures.clear()
+        del self._renderer
+        self._window.destroy()
+        pygame.display.quit()
 
 
-def _open(window: Window) -> pygame.Surface:
+def desktop_sizes() -> list[tuple[int, int]]:
+    """The size of each screen. Raises pygame.error if none answers."""
+    pygame.display.init()
+    if pygame.display.get_driver() in ("dummy", "offscreen"):
+        raise pygame.error("no screen answered")
+    return pygame.display.get_desktop_sizes()
+
+
+def _open(window: Window) -> video.Window:
     # Otherwise a click on the operator's screen would minimise the participant's.
     os.environ.setdefault("SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS", "0")
-    try:
-        pygame.display.init()
-        if pygame.display.get_driver() in ("dummy", "offscreen"):
-            raise pygame.error("no screen answered")
-        require_screen(window.screen, pygame.display.get_num_displays())
-        pygame.display.set_caption("Unspoken")
-        flags = 0 if window.size else pygame.FULLSCREEN
-        surface = pygame.display.set_mode(window.size or (0, 0), flags, display=window.screen)
-    except pygame.error as error:
-        raise DisplayError(
-            f"pygame could not open a window ({error}). Check the screen, or rehearse with "
-            "--display offscreen."
-        ) from None
+    sizes = desktop_sizes()
+    require_screen(window.screen, len(sizes))
+    opened = video.Window(
+        "Unspoken",
+        window.size or sizes[window.screen],
+        (_CENTRED_ON_SCREEN + window.screen,) * 2,
+        fullscreen_desktop=window.size is None,
+    )
     pygame.mouse.set_visible(window.size is not None)
-    return surface
+    return opened
