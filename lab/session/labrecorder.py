@@ -53,7 +53,10 @@ class LabRecorderBackend(BuiltinRecorder):
     def confirm(self, markers: MarkerOutlet) -> None:
         self.process.wait_until_recording()
         if self._remote:
-            command_recorder(self._remote, "update", "select all", self._file_name(), "start")
+            # A ticked stream that has closed, such as the last session's markers, would go on
+            # LabRecorder's watch list. It would then record our new stream of that name twice.
+            refresh = "select none", "update", "select all"
+            command_recorder(self._remote, *refresh, self._file_name(), "start")
             self._started = True
         earlier, start = self._controller.state.checks, self._settings.start
         start = replace(start, attended=False, wait=max(start.wait, _EXTERNAL_WAIT))
@@ -94,11 +97,12 @@ class LabRecorderBackend(BuiltinRecorder):
 
     def _file_name(self) -> str:
         place, part = self._settings.place, self._session.header.part
-        options = {"participant": place.subject, "session": place.session, "task": place.task}
-        options["run"] = str(self._session.number)
+        local = self._remote and self._remote[0] in ("127.0.0.1", "localhost")
+        options: dict[str, object] = {"root": place.root.resolve()} if local else {}
+        options |= {"participant": place.subject, "session": place.session}
+        # In this order: LabRecorder rebuilds its template and resets the run when the task is set.
         options["acquisition"] = f"part{part}" if part > 1 else ""
-        if self._remote and self._remote[0] in ("127.0.0.1", "localhost"):
-            options["root"] = str(place.root.resolve())
+        options |= {"task": place.task, "run": self._session.number}
         return "filename " + " ".join(f"{{{key}:{value}}}" for key, value in options.items())
 
     def _still_for(self) -> float:
