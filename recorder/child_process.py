@@ -16,6 +16,7 @@ def start_child(module: str, *arguments: str) -> subprocess.Popen[str]:
         stdout=subprocess.PIPE,
         text=True,
         encoding="utf-8",
+        errors="replace",
         start_new_session=sys.platform != "win32",
         creationflags=flags,
     )

@@ -7,7 +7,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Self
 
 from ...common.text import printable
@@ -24,7 +24,7 @@ class Panel:
 
     def __init__(self) -> None:
         self.live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        self._shown = False
+        self._shown, self._restore = False, ExitStack()
         self._alarms: dict[tuple[str, str], Alarm] = {}
         if self.live and sys.platform == "win32":
             # tqdm brings colorama to Windows.
@@ -69,14 +69,39 @@ class Panel:
         self._shown = bool(rows)
 
     def __enter__(self) -> Self:
+        self._restore.enter_context(_without_quick_edit())
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.show([])
+        self._restore.close()
 
     def _write(self, text: str) -> None:
         with suppress(OSError):  # a closed terminal must not end a recording
             print(text, end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _without_quick_edit() -> Iterator[None]:
+    """In Windows' classic console a click starts a selection, which blocks all output."""
+    if sys.platform != "win32":
+        yield
+        return
+    import ctypes
+    import msvcrt
+
+    quick_edit, extended_flags = 0x40, 0x80
+    kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+    with ExitStack() as stack:
+        with suppress(OSError):  # there is no console
+            # Not the standard input, which may be redirected while the panel is on the console.
+            console = os.open("CONIN$", os.O_RDWR)
+            stack.callback(os.close, console)
+            handle = ctypes.c_void_p(msvcrt.get_osfhandle(console))
+            if kernel.GetConsoleMode(handle, ctypes.byref(mode)) and mode.value & quick_edit:
+                kernel.SetConsoleMode(handle, mode.value & ~quick_edit | extended_flags)
+                stack.callback(kernel.SetConsoleMode, handle, mode.value | extended_flags)
+        yield
 
 
 def _wrapped(line: str) -> list[str]:
@@ -101,7 +126,8 @@ def _health(stream: "StreamStatus") -> str:
         return f"{stream.received:,} received"
     rate = f" at {stream.measured_rate:.0f} Hz" if stream.measured_rate else ""
     restarts = f", restarted {stream.returns} time(s)" if stream.returns else ""
-    return f"flowing{rate}, {stream.received:,} samples{restarts}"
+    lost = f", {stream.lost:,} lost" if stream.lost else ""
+    return f"flowing{rate}, {stream.received:,} samples{lost}{restarts}"
 
 
 def minutes(seconds: float) -> str:

@@ -88,7 +88,8 @@ class StandaloneRecorder:
 
 def _summary(stream: StreamStatus) -> list[str]:
     restarts = f"{stream.returns} restart(s)" if stream.returns else ""
-    return [" ", stream.name, f"{stream.written:,} samples", restarts]
+    lost = f", {stream.lost:,} lost" if stream.lost else ""
+    return [" ", stream.name, f"{stream.written:,} samples{lost}", restarts]
 
 
 def record_one(

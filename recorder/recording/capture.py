@@ -44,6 +44,8 @@ class Capture:
         self._id, self._encoder = 0, Encoder()
         self._interval = PULL_EVERY * (3 if rate * header.channel_count > HEAVY else 1)
         self._last_stamp = -math.inf
+        self._exact_gaps = header.desc.findtext("exact_gaps") == "true"
+        self._lost_at: float | None = None
         self._last_sample, self._varied_at = b"", math.inf
         self._offset_due, self._clock_answered = 0.0, time.monotonic()
         self._stop_at: tuple[float, float] | None = None
@@ -72,6 +74,7 @@ class Capture:
             overdue=self._is_signal and now - flow.latest > flow.patience,
             frozen_for=max(0.0, flow.latest - self._varied_at),
             clock_silent_for=now - self._clock_answered,
+            lost_ago=self._lost_at and now - self._lost_at,
             changed=self.changed,
         )
 
@@ -124,6 +127,8 @@ class Capture:
     def _pull(self) -> None:
         count = 0
         for stamps, values in self._inlet.pull(self._interval):
+            if self._exact_gaps:
+                self._count_losses(stamps)
             count, self._last_stamp = count + len(stamps), float(stamps[-1])
             if self._is_signal:
                 self._note_variation(values)
@@ -134,6 +139,11 @@ class Capture:
                 self._disk.submit(job, len(content))
         if count:
             self._flow.add(count, time.monotonic())
+
+    def _count_losses(self, stamps: NDArray[np.float64]) -> None:
+        steps = np.diff(stamps, prepend=self._last_stamp if self._flow.count else stamps[0])
+        if lost := int(np.maximum(np.rint(steps * self.header.rate) - 1, 0).sum()):
+            self._status.lost, self._lost_at = self._status.lost + lost, time.monotonic()
 
     def _note_variation(self, values: NDArray) -> None:
         before, last = self._last_sample, values[-1].tobytes()

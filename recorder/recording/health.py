@@ -9,6 +9,7 @@ STALL = 1.5
 CLOCK_SILENCE = 12.0
 LOW_SPACE = 100_000_000
 RATE_TOLERANCE = 0.05
+_LOSS_SHOWS_FOR = 10.0
 
 
 @dataclass
@@ -38,6 +39,10 @@ class StreamStatus:
     """Seconds for which a signal that once varied has repeated one sample."""
     clock_silent_for: float = 0.0
     """Seconds since the source last answered a clock query."""
+    lost: int = 0
+    """Samples that a board has lost, by its own counter."""
+    lost_ago: float | None = None
+    """Seconds since the latest of those losses."""
     returns: int = 0
     """How often the source was restarted and taken up again."""
     changed: bool = False
@@ -75,7 +80,7 @@ class Alarm:
     """One thing that is wrong now."""
 
     cause: str
-    """silent, frozen, clock, rate, disk, space, recorder, sound or triggers."""
+    """silent, frozen, lost, clock, rate, disk, space, recorder, sound or triggers."""
     text: str
     """What is wrong, and what to do."""
     stream: str = ""
@@ -110,6 +115,12 @@ def _of_stream(stream: StreamStatus) -> Iterator[Alarm]:
     if stream.frozen_for > STALL and stream.type.lower() == "eeg":
         text = f"'{name}' repeats one sample. Check the link between the cap and the amplifier."
         yield Alarm("frozen", text, name, age=stream.frozen_for)
+    if stream.lost_ago is not None and stream.lost_ago < _LOSS_SHOWS_FOR:
+        text = (
+            f"'{name}' loses packets. {stream.lost:,} samples are lost so far, and a trial with a "
+            "gap gives no epoch. Bring the receiver closer, and check the battery."
+        )
+        yield Alarm("lost", text, name, serious=False)
     # An event stream that has closed is no fault, and its clock is silent too.
     if stream.clock_silent_for > CLOCK_SILENCE > stream.silent_for:
         text = (

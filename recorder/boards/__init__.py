@@ -1,0 +1,1 @@
+"""Publishes a BrainFlow board (OpenBCI, Muse, Unicorn and others) as an LSL stream."""
