@@ -12,12 +12,13 @@ examples:
 import argparse
 
 from ...common.files import require_free
+from ..errors import LabError
 from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--stream", required=True, metavar="NAME", help="the LSL stream with the photodiode")
+    add("--stream", metavar="NAME", help="the LSL stream with the photodiode")
     add("--channel", required=True, metavar="NAME", help="its channel, by name or number from 1")
     corners = ("top-left", "top-right", "bottom-left", "bottom-right")
     add("--corner", choices=corners, default=corners[0], help="where the patch is (top-left)")
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_overwrite(parser)
     options.add_network(parser)
     options.add_display(parser, "psychopy")
+    options.add_board(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -35,12 +37,15 @@ def run(args: argparse.Namespace) -> None:
     from ..hardware.outputs import Presentation
     from ..hardware.screen_delay import FILE_NAME
 
+    if not (args.stream or args.board):
+        raise LabError("Name the photodiode's amplifier, with --stream or --board.")
     require_free(
         args.out / FILE_NAME, overwrite=args.overwrite, fix="Add --overwrite to measure anew."
     )
     options.start_lsl(args)
     presentation = Presentation(args.display, Window(args.screen, args.window))
-    sensor = args.stream, args.channel
-    measured = calibrate(flashes(args.flashes, args.corner), presentation, sensor, args.out)
+    with options.started_board(args) as board:
+        sensor = args.stream or board[0], args.channel
+        measured = calibrate(flashes(args.flashes, args.corner), presentation, sensor, args.out)
     print(f"The light follows the marker by {measured}, over {measured.flashes} flashes.")
     print(f"Saved: {measured.save(args.out)}")

@@ -1,4 +1,4 @@
-"""Check that this computer can record: LSL, display, sound and disk.
+"""Check that this computer can record: LSL, display, sound, triggers and disk.
 
 It opens the stimulus window for a moment, as a session would. Each problem comes with its
 fix. It fails if a session could not run; warnings alone do not fail it.
@@ -6,35 +6,56 @@ fix. It fails if a session could not run; warnings alone do not fail it.
 examples:
   unspoken doctor
   unspoken doctor --screen 1 --out D:/study --network
+  unspoken doctor --trigger-port COM3 --trigger-box neurospec
 """
 
 import argparse
-import itertools
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
+from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
 from . import options
+
+if TYPE_CHECKING:
+    from ..session.state import Check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_study(parser)
     options.add_network(parser)
-    options.add_display(parser, "psychopy")
+    options.add_presentation(parser)
+    options.add_board(parser)
+
+
+def _checks(args: argparse.Namespace) -> Iterator["Check"]:
+    from ...recorder import lsl
+    from ..hardware import doctor
+    from ..session.state import Check
+
+    presentation = options.presentation(args)
+    lsl.allow_network(args.network)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(options.started_board(args))
+        except UnspokenError as error:
+            yield Check(
+                name="board", level="failure", text=error.problem.text, fix=error.problem.fix
+            )
+        yield from doctor.check_lsl()
+        yield from doctor.check_display(args.display, presentation.window)
+        if not args.mute:
+            yield from doctor.check_sound(presentation.sound)
+        if args.trigger_port:
+            yield from doctor.check_triggers(args.trigger_port, presentation.triggers)
+    yield from doctor.check_disk(args.out)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...paradigms.displays import Window
-    from ...recorder import lsl
-    from ..hardware import doctor
-
-    lsl.allow_network(args.network)
     failed = []
-    for check in itertools.chain(
-        doctor.check_lsl(),
-        doctor.check_display(args.display, Window(args.screen, args.window)),
-        doctor.check_sound(),
-        doctor.check_disk(args.out),
-    ):
+    for check in _checks(args):
         print(printable(f"{check.mark}  {check.name:<10} {check.text}"))
         if check.fix:
             print(printable(f"{'':17}{check.fix}"))

@@ -3,16 +3,20 @@
 import argparse
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..errors import LabError
 from ..terminal.output import note
 
 if TYPE_CHECKING:
     from ...paradigms.loading.protocol_file import ProtocolFile
+    from ...recorder.boards.catalogue import Board
     from ..hardware.outputs import Presentation
 
+TRIGGER_BOXES = ("generic", "brain-products", "biosemi", "cedrus", "neurospec", "parallel")
 LABRECORDER = ("127.0.0.1", 22345)
 
 
@@ -115,18 +119,80 @@ def add_display(parser: argparse.ArgumentParser, default: str | None) -> None:
 def add_presentation(parser: argparse.ArgumentParser) -> None:
     """The display options, and those for sound and triggers."""
     add_display(parser, "psychopy")
-    add = parser.add_argument_group("sound and triggers").add_argument
+    add = parser.add_argument_group(
+        "sound and triggers ('unspoken devices' lists them)"
+    ).add_argument
     add("--mute", action="store_true", help="leave out the protocol's sounds; this is recorded")
-    add("--trigger-port", metavar="PORT", help="send a code for each phase to this serial port")
+    add("--sound-device", metavar="NAME", help="part of its name (default: the system's output)")
+    add("--sound-api", metavar="NAME", help="such as WASAPI or MME (default: the quickest)")
+    add("--trigger-port", metavar="PORT",
+        help="send a code for each phase to this port, such as COM3 or 0x378")  # fmt: skip
+    add("--trigger-box", choices=TRIGGER_BOXES, help="what is on that port (default generic)")
+    # At 1200 baud, boxes that are built on an Arduino start their bootloader.
+    add("--trigger-baud", type=number(int, 2400, 12_000_000), metavar="N",
+        help="the baud rate (default: that of the box)")  # fmt: skip
+    add("--trigger-pulse", type=number(int, 1, 100), metavar="MS",
+        help="the length of a pulse, in milliseconds (default 10)")  # fmt: skip
+    add("--trigger-channel", metavar="NAME",
+        help="the channel or marker stream in which the codes must come back")  # fmt: skip
 
 
 def presentation(args: argparse.Namespace) -> "Presentation":
     """The values of the options that ``add_presentation`` added."""
     from ...paradigms.displays import Window
+    from ...paradigms.sound import SoundChoice
     from ..hardware.outputs import Presentation
+    from ..hardware.trigger_ports import TriggerSettings
 
-    window = Window(args.screen, args.window)
-    return Presentation(args.display, window, args.mute, args.trigger_port)
+    pulse = args.trigger_pulse and args.trigger_pulse / 1e3
+    triggers = TriggerSettings(args.trigger_box, args.trigger_baud, pulse, args.trigger_channel)
+    if not args.trigger_port and triggers != TriggerSettings():
+        raise LabError("No trigger code is sent without --trigger-port. Name the port too.")
+    window, sound = Window(args.screen, args.window), SoundChoice(args.sound_device, args.sound_api)
+    return Presentation(args.display, window, args.mute, args.trigger_port, triggers, sound)
+
+
+def add_board(parser: argparse.ArgumentParser) -> None:
+    """The options that start a BrainFlow board."""
+    add = parser.add_argument_group("a board with no LSL program of its own").add_argument
+    add("--board", metavar="NAME", help="start this BrainFlow board, such as cyton or muse-2")
+    add("--board-port", metavar="PORT", help="its serial port, such as COM4")
+    add("--board-option", type=_key_and_value, action="append", default=[], metavar="KEY=VALUE",
+        help="another setting, such as mac_address=...; repeat for more")  # fmt: skip
+
+
+def _key_and_value(text: str) -> str:
+    if not re.match(r"[\w-]+=", text):
+        raise argparse.ArgumentTypeError(f"'{text}' is not written as KEY=VALUE")
+    return text
+
+
+def board(args: argparse.Namespace) -> "Board | None":
+    """The board that the options of ``add_board`` ask for."""
+    if not args.board:
+        if args.board_port or args.board_option:
+            raise LabError("Name the board too, as in --board cyton.")
+        return None
+    from ...recorder.boards.catalogue import Board
+
+    pairs = (text.split("=", 1) for text in args.board_option)
+    settings = {key.lower().replace("-", "_"): value for key, value in pairs}
+    if args.board_port:
+        settings["serial_port"] = args.board_port
+    return Board.checked(args.board, settings)
+
+
+@contextmanager
+def started_board(args: argparse.Namespace) -> Iterator[list[str]]:
+    """Run the board, if one is asked for, and give its source id. Call `start_lsl` first."""
+    if not (chosen := board(args)):
+        yield []
+        return
+    from ...recorder.boards.process import BoardProcess
+
+    note(f"Connecting to the board '{chosen.name}'.")
+    with BoardProcess(chosen) as process:
+        yield [process.source_id]
 
 
 def add_study(parser: argparse.ArgumentParser) -> None:

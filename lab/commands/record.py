@@ -9,6 +9,7 @@ examples:
   unspoken record task.xdf --stream "My amplifier" --stream Markers --duration 600
   unspoken record --study recordings --filename "{participant:P01} {task:rest}"
   unspoken record --study recordings --remote
+  unspoken record rest.xdf --board cyton --board-port COM4
 """
 
 import argparse
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop after this many seconds")  # fmt: skip
     options.add_wait(parser, "the streams")
     options.add_network(parser)
+    options.add_board(parser)
     add = parser.add_argument_group("in LabRecorder's place").add_argument
     add("--study", type=Path, metavar="DIR", help="name the files by a template, in this folder")
     add("--filename", metavar="OPTIONS", help='the template\'s values, as in "{participant:P01}"')
@@ -52,8 +54,9 @@ def run(args: argparse.Namespace) -> None:
     if not args.remote:
         require_new(path)
     options.start_lsl(args)
-    with Panel() as panel:
-        recorder = StandaloneRecorder(args.stream, args.wait, panel)
+    with options.started_board(args) as board, Panel() as panel:
+        names = [*board, *args.stream] if args.stream else []
+        recorder = StandaloneRecorder(names, args.wait, panel)
         streams = [] if args.remote else recorder.find()
         with stop_request() as stop:
             try:

@@ -1,4 +1,4 @@
-"""Whether this computer is fit to record: LSL, the display, text, sound and the disk."""
+"""Whether this computer is fit to record: LSL, the display, sound and the disk."""
 
 import os
 import shutil
@@ -9,13 +9,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from PIL import features
-
 from ...paradigms.displays import Window, open_display
 from ...paradigms.errors import DisplayError
 from ...paradigms.presentation.clocks import RealClock
 from ...paradigms.schema.protocol import Screen
-from ...paradigms.sound import open_speaker
+from ...paradigms.sound import SoundChoice, open_speaker
 from ...recorder import lsl
 from ...recorder.errors import RecorderError
 from ...recorder.lsl.discovery import StreamResolver
@@ -23,6 +21,9 @@ from ...recorder.lsl.inlet import Inlet
 from ...recorder.recording.health import STALL
 from ...recorder.xdf import StreamHeader
 from ..session.state import Check
+from .outputs import UNTRUSTED_SOUND_CLOCK
+from .trigger_check import TriggerCheck
+from .trigger_ports import TriggerSettings
 
 TWO_HOURS = 2_000_000_000
 """The bytes of two hours of 64 channels at 1 kHz."""
@@ -91,24 +92,37 @@ def check_display(name: str, window: Window) -> Iterator[Check]:
             text = f"{opened}, but flips do not wait for its refresh: onsets can be a frame off."
             fix = "Switch on vertical sync in the graphics driver, and use no remote desktop."
             yield Check(name="display", level="warning", text=text, fix=fix)
-    if features.check("raqm"):
-        yield Check(name="text", level="ok", text="Arabic, Hebrew and Indic scripts are shaped.")
-    else:
-        text = "Arabic, Hebrew and Indic scripts cannot be shaped. Other scripts can be shown."
-        fix = "Install FriBiDi, which Pillow needs for them (on Debian: libfribidi0)."
-        yield Check(name="text", level="warning", text=text, fix=fix)
 
 
-def check_sound() -> Iterator[Check]:
-    """Open the default output. Only protocols that play sounds need it."""
+def check_sound(choice: SoundChoice) -> Iterator[Check]:
+    """Open the output. Only protocols that play sounds need it."""
     try:
-        with closing(open_speaker([], Path(), RealClock())) as speaker:
-            text = f"'{speaker.name}' works, and needs {speaker.lead * 1e3:.0f} ms of notice."
+        with closing(open_speaker([], Path(), RealClock(), choice)) as speaker:
+            device, notice = speaker.device, f"{speaker.lead * 1e3:.0f} ms of notice"
+            text = f"'{device.name}' works with {device.api}, and needs {notice}."
+            trusted = speaker.describe()["sound_clock"] == "device"
     except DisplayError as error:
         text = f"{error.problem.text} Only protocols with sounds need it."
         yield Check(name="sound", level="warning", text=text, fix=error.problem.fix)
     else:
-        yield Check(name="sound", level="ok", text=text)
+        if trusted:
+            yield Check(name="sound", level="ok", text=text)
+        else:
+            text, fix = f"{text} {UNTRUSTED_SOUND_CLOCK}", "Try another --sound-api."
+            yield Check(name="sound", level="warning", text=text, fix=fix)
+
+
+def check_triggers(port: str, settings: TriggerSettings) -> Iterator[Check]:
+    """Open the trigger port, and look for test codes in every stream."""
+    streams, deadline = StreamResolver().settled(), time.monotonic() + 2 * _TIMEOUT
+    with closing(TriggerCheck(port, settings)) as test:
+        while (check := test.check(streams)).level == "pending":
+            if not streams or time.monotonic() > deadline:
+                text = f"{port} opens, but no signal flows in which test codes could come back."
+                check = Check(name="triggers", level="warning", text=text)
+                break
+            time.sleep(0.1)
+    yield check
 
 
 def check_disk(study: Path) -> Iterator[Check]:

@@ -1,7 +1,7 @@
 """The screen, the sound device and the trigger port of a session."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,10 +11,16 @@ from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.planning.plan import Plan
 from ...paradigms.presentation.clocks import Clock
 from ...paradigms.presentation.runner import Outputs
-from ...paradigms.presentation.triggers import SerialTriggers, Triggers, with_codes
-from ...paradigms.sound import Speaker, open_speaker
+from ...paradigms.presentation.triggers import Triggers, with_codes
+from ...paradigms.sound import SoundChoice, Speaker, open_speaker
 from ..terminal.output import note
 from .screen_delay import ScreenDelay
+from .trigger_ports import TriggerPort, TriggerSettings
+
+UNTRUSTED_SOUND_CLOCK = (
+    "The sound driver's times contradict its latency, so sounds are timed by the latency alone, "
+    "and may be some tens of milliseconds off."
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Presentation:
     window: Window = field(default_factory=Window)
     mute: bool = False
     trigger_port: str | None = None
+    triggers: TriggerSettings = field(default_factory=TriggerSettings)
+    sound: SoundChoice = field(default_factory=SoundChoice)
 
     def adapt(self, plan: Plan) -> Plan:
         """The plan, with trigger codes if they are to be sent."""
@@ -41,13 +49,17 @@ class Presentation:
             speaker, triggers = Speaker(), Triggers()
             try:
                 if sounds and not self.mute:
-                    speaker = stack.enter_context(closing(open_speaker(sounds, folder, clock)))
+                    speaker = open_speaker(sounds, folder, clock, self.sound)
+                    stack.callback(speaker.close)
             except DisplayError:
                 if needs_sound:
                     raise
                 note("No sound device works here, so this rehearsal is silent.")
+            if speaker.describe().get("sound_clock") == "latency":
+                note(UNTRUSTED_SOUND_CLOCK)
             if self.trigger_port:
-                triggers = stack.enter_context(closing(SerialTriggers(self.trigger_port)))
+                triggers = TriggerPort(self.trigger_port, self.triggers)
+                stack.callback(triggers.close)
             display = stack.enter_context(
                 open_display(
                     self.display, window=self.window, look=look, folder=folder, clock=clock
@@ -67,4 +79,4 @@ def describe_outputs(outputs: Outputs, study: Path) -> dict[str, str]:
         else:
             note(f"Epochs will be corrected for the screen's delay of {measured}.")
             described |= {"delay": f"{measured.delay:.5f}", "jitter": f"{measured.jitter:.5f}"}
-    return described | {"sound": outputs.speaker.name}
+    return described | outputs.speaker.describe() | outputs.triggers.describe()

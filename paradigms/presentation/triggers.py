@@ -1,15 +1,9 @@
-"""Trigger codes on a serial port, for amplifiers that take them beside the signal."""
+"""Trigger codes, for amplifiers that take them beside the signal."""
 
-import contextlib
-import threading
 from dataclasses import replace
 
-from ..errors import DisplayError
 from ..planning.plan import PRACTICE, Phase, Plan
 
-BAUD = 115_200
-PULSE = 0.01
-"""Seconds after which the lines go back to zero."""
 MAX_CODE = 255
 
 
@@ -41,52 +35,12 @@ class Triggers:
     failure: str | None = None
     """Why codes are no longer being sent."""
 
+    def describe(self) -> dict[str, str]:
+        """What the recording should say about the port."""
+        return {}
+
     def send(self, phase: Phase) -> None:
         """Send the phase's code, if it has one."""
 
     def close(self) -> None:
         """Close the port."""
-
-
-class SerialTriggers(Triggers):
-    """One byte at each onset, and a zero after it."""
-
-    def __init__(self, port: str) -> None:
-        import serial
-
-        try:
-            self._port = serial.Serial(port, BAUD, write_timeout=0.05)
-        except (OSError, ValueError) as error:
-            from serial.tools.list_ports import comports
-
-            ports = ", ".join(found.device for found in comports()) or "none"
-            raise DisplayError(
-                f"The trigger port {port} cannot be opened ({error}). Plug it in and close any "
-                f"program that uses it. Ports found: {ports}."
-            ) from None
-        self._reset: threading.Timer | None = None
-        self._write(0)
-
-    def send(self, phase: Phase) -> None:
-        if phase.code:
-            self._end_pulse()
-            self._write(phase.code)
-            self._reset = threading.Timer(PULSE, self._write, [0])
-            self._reset.start()
-
-    def close(self) -> None:
-        self._end_pulse()
-        with contextlib.suppress(OSError):
-            self._port.close()
-
-    def _end_pulse(self) -> None:
-        if self._reset:
-            self._reset.join()
-
-    def _write(self, code: int) -> None:
-        # An unplugged port must not end the session: the LSL markers still reach the file.
-        try:
-            if not self.failure:
-                self._port.write(bytes([code]))
-        except OSError as error:
-            self.failure = f"The trigger port failed ({error}). Only LSL markers are sent now."

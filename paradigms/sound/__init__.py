@@ -1,5 +1,6 @@
 """Tones and sound files, started on the audio device's clock."""
 
+from .devices import SoundChoice
 from .speaker import Speaker, open_speaker
 
-__all__ = ["Speaker", "open_speaker"]
+__all__ = ["SoundChoice", "Speaker", "open_speaker"]

@@ -1,6 +1,8 @@
+import contextlib
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +14,7 @@ from scipy.signal import hilbert
 
 from unspoken.paradigms import ProtocolError
 from unspoken.paradigms.schema.phases import Sound
+from unspoken.paradigms.sound import devices
 from unspoken.paradigms.sound.waves import render
 
 from support.cli import finished, started, unspoken, wait_until
@@ -42,7 +45,7 @@ def test_a_missing_or_broken_sound_file_is_refused(tmp_path, name, message):
 
 @pytest.fixture
 def sound_server(monkeypatch):
-    """A PulseAudio server of our own, whose one sink goes nowhere."""
+    """A PulseAudio server of our own, whose one sink goes nowhere, and a way to start another."""
     if not shutil.which("pulseaudio"):
         pytest.skip("PulseAudio is not installed")
     with tempfile.TemporaryDirectory() as folder:
@@ -54,29 +57,41 @@ def sound_server(monkeypatch):
         command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"]
         env = os.environ | {"HOME": folder, "XDG_RUNTIME_DIR": folder}
         command += [f"--load={module}" for module in modules]
-        with subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL) as server:
-            wait_until(socket.exists)
-            (Path(folder) / "alsa.conf").write_text(
-                "pcm.default.type pulse\nctl.default.type pulse"
-            )
-            monkeypatch.setenv("ALSA_CONFIG_PATH", f"{folder}/alsa.conf")
-            monkeypatch.setenv("PULSE_SERVER", f"unix:{socket}")
+        (Path(folder) / "alsa.conf").write_text("pcm.default.type pulse\nctl.default.type pulse")
+        monkeypatch.setenv("ALSA_CONFIG_PATH", f"{folder}/alsa.conf")
+        monkeypatch.setenv("PULSE_SERVER", f"unix:{socket}")
+        with contextlib.ExitStack() as stack:
+
+            def start():
+                server = subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL)
+                stack.enter_context(server)
+                stack.callback(server.terminate)
+                wait_until(socket.exists)
+                return server
+
+            yield start(), start
+
+
+@contextlib.contextmanager
+def listening(path):
+    listen = ["parec", "-d", "nowhere.monitor", "--format=float32le", "--channels=1"]
+    with (
+        path.open("wb") as file,
+        subprocess.Popen([*listen, f"--rate={RATE}", "--latency-msec=50"], stdout=file) as ear,
+    ):
+        try:
             yield
-            server.terminate()
+        finally:
+            ear.terminate()
 
 
 def test_beeps_really_sound_one_period_apart(tmp_path, sound_server):
     text = "extends: beeps-vowels\nitems: [a]\norder: {}\nstart: []\nbefore_block: []\nend: []\n"
     path = write_protocol(tmp_path, text + "values: {period: 0.5 s}\nanalyses: []")
-    listen = ["parec", "-d", "nowhere.monitor", "--format=float32le", "--channels=1"]
-    with (
-        (tmp_path / "heard").open("wb") as file,
-        subprocess.Popen([*listen, f"--rate={RATE}", "--latency-msec=50"], stdout=file) as ear,
-    ):
+    with listening(tmp_path / "heard"):
         with started("run", path, "--rehearse", "--display", "offscreen") as rehearsal:
             result = finished(rehearsal)
         time.sleep(0.2)
-        ear.terminate()
     assert "silent" not in result.err
     heard = np.fromfile(tmp_path / "heard", "<f4")
     loud = np.flatnonzero(np.abs(hilbert(heard)) > 0.25)
@@ -87,10 +102,47 @@ def test_beeps_really_sound_one_period_apart(tmp_path, sound_server):
     assert pitch(heard[onsets[1] :][: RATE // 10]) == pytest.approx(1000, abs=2)
 
 
-def test_without_a_sound_device_nothing_starts(tmp_path, monkeypatch):
-    import sounddevice
+FOLLOW = """\
+import sys, time
+from pathlib import Path
+from unspoken.paradigms.presentation.clocks import RealClock
+from unspoken.paradigms.schema.phases import Sound
+from unspoken.paradigms.sound import SoundChoice, open_speaker
+tone, clock = Sound(tone="500 Hz"), RealClock()
+speaker = open_speaker([tone], Path(), clock, SoundChoice("default", "alsa"))
+print(speaker.describe()["sound_api"], flush=True)
+for failed in (True, False):
+    while bool(speaker.failure) != failed:
+        time.sleep(0.02)
+    print(speaker.failure, flush=True)
+input()
+speaker.schedule(tone, clock.now() + speaker.lead)
+time.sleep(0.8)
+speaker.close()
+"""
 
-    monkeypatch.setattr(sounddevice.default, "device", (9999, 9999))
+
+def test_a_device_that_comes_back_clears_its_alarm_and_sounds_again(tmp_path, sound_server):
+    server, start_again = sound_server
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", FOLLOW], **pipes) as player:
+        try:
+            assert player.stdout.readline() == "ALSA\n"
+            server.terminate()
+            assert "The sound device stopped" in player.stdout.readline()
+            server.wait()
+            start_again()
+            assert player.stdout.readline() == "None\n"
+            with listening(tmp_path / "heard"):
+                wait_until((tmp_path / "heard").read_bytes)
+                player.communicate("\n", timeout=30)
+        finally:
+            player.kill()
+    assert pitch(np.trim_zeros(np.fromfile(tmp_path / "heard", "<f4"))) == pytest.approx(500, abs=2)
+
+
+def test_without_a_sound_device_nothing_starts(tmp_path, monkeypatch):
+    monkeypatch.setattr(devices, "sound_devices", lambda direction: [])
     path = write_protocol(tmp_path, SHORT.replace("show: cross", "play: 440 Hz"))
     with started("simulate", path, "--live") as amplifier:
         amplifier.stdout.readline()
