@@ -19,11 +19,14 @@ _RESTART_AFTER, _CLOSE_TIMEOUT, _FIND_TIMEOUT = 1.0, 10.0, 10.0
 
 
 class BoardProcess:
-    """Inside a ``with`` block, the board is an LSL stream with the source id ``source_id``."""
+    """Inside a ``with`` block, the board is an LSL stream with the source id ``source_id``.
 
-    def __init__(self, board: Board) -> None:
+    Connecting may take some seconds. Setting ``cancel`` gives it up.
+    """
+
+    def __init__(self, board: Board, cancel: threading.Event | None = None) -> None:
         self.source_id = f"brainflow-{board.name}-{uuid.uuid4().hex[:8]}"
-        self._board = board
+        self._board, self._cancel = board, cancel or threading.Event()
         self._child: subprocess.Popen[str] | None = None
         self._failure: str | None = None
         self._answered, self._closing = threading.Event(), threading.Event()
@@ -34,7 +37,8 @@ class BoardProcess:
         self._thread.start()
         try:
             while not self._answered.wait(0.1):  # in steps, or Windows would ignore Ctrl-C
-                pass
+                if self._cancel.is_set():
+                    raise RecorderError("Stopped before the board was connected.")
             if self._failure:
                 text = f"The board '{self._board.name}' cannot be started: {self._failure}"
                 fix = (
