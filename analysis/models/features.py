@@ -1,10 +1,11 @@
-"""Features of single epochs: band power, window statistics and the analytic signal."""
+"""Features of single epochs: band power, statistics, waveform, EMG and the analytic signal."""
 
 import logging
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import dct, idct
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from ..errors import AnalysisError
@@ -104,6 +105,65 @@ class WindowStatistics(EpochWise):
         variance = squares.mean(axis=3)
         skewness = (squares * centred).mean(axis=3) / np.maximum(variance, 1e-9) ** 1.5
         return np.stack([mean, variance, variance**0.5, skewness], axis=3).reshape(len(data), -1)
+
+
+class Waveform(EpochWise):
+    """The time course of each channel, less its mean and averaged down to a lower rate.
+
+    Takes volts (n_epochs, n_channels, n_samples) and gives µV (n_epochs, n_channels, n_points),
+    with 8 to 128 points if the epoch has that many samples.
+
+    Parameters
+    ----------
+    sfreq : float
+        Sampling rate in Hz.
+    rate : float
+        Points per second.
+    """
+
+    def __init__(self, sfreq: float, rate: Positive = 32.0) -> None:
+        self.sfreq = sfreq
+        self.rate = rate
+
+    def _features(self, data: NDArray) -> NDArray[np.float64]:
+        points = min(max(round(data.shape[2] / self.sfreq * self.rate), 8), 128)
+        means = segment_means(MICROVOLTS * data.astype(np.float64, copy=False), points)
+        return means - means.mean(axis=2, keepdims=True)
+
+
+class EmgFeatures(EpochWise):
+    """The time-domain features of Hudgins et al. (1993), in equal segments of the epoch.
+
+    Takes volts (n_epochs, n_channels, n_samples) and gives (n_epochs, n_channels, 5 * segments).
+    Above 20 Hz they are the logarithms of the mean absolute value and of the waveform length, and
+    the rates of zero crossings and of slope sign changes. The fifth is the logarithm of the mean
+    absolute value from 4 to 20 Hz, where the skin's movement shows.
+
+    Parameters
+    ----------
+    sfreq : float
+        Sampling rate in Hz.
+    segments : int
+        Number of segments.
+    """
+
+    def __init__(self, sfreq: float, segments: Count = 8) -> None:
+        self.sfreq = sfreq
+        self.segments = segments
+
+    def _features(self, data: NDArray) -> NDArray[np.float64]:
+        # The cosine transform mirrors the epoch at its ends, so the filters do not ring there.
+        spectrum = dct(MICROVOLTS * (data - data.mean(axis=2, keepdims=True, dtype=np.float64)))
+        hertz = np.arange(data.shape[2]) * self.sfreq / (2 * data.shape[2])
+        fast = np.asarray(idct(spectrum * (hertz >= 20)))
+        slow = np.asarray(idct(spectrum * ((hertz >= 4) & (hertz < 20))))
+        slope = np.diff(fast, prepend=fast[..., :1])
+        sizes = [
+            np.log(segment_means(np.abs(a), self.segments) + 1e-6) for a in (fast, slope, slow)
+        ]
+        changes = [np.diff(a > 1e-6, prepend=False).astype(np.float64) for a in (fast, slope)]
+        rates = [segment_means(a, self.segments) for a in changes]
+        return np.concatenate([*sizes[:2], *rates, sizes[2]], axis=2)
 
 
 class EnvelopeAndFineStructure(EpochWise):

@@ -5,17 +5,22 @@ import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from ...common.problems import suggest
+from ...common.progress import progress
 from ...paradigms.schema.pipelines import Preset
+from ...paradigms.schema.quantities import spell_duration
 from ..errors import AnalysisError
+from .auto import Auto, FeatureFamilies
 from .base import EpochWise
 from .classifiers import (
     BaggedNetworks,
@@ -26,11 +31,27 @@ from .classifiers import (
     RelevanceVectors,
     SupportVectors,
 )
-from .covariance import Covariance, CspPower, CspSignals, TangentSpace
-from .features import BandFeatures, EnvelopeAndFineStructure, WindowStatistics
-from .projections import PrincipalComponents, RandomLayer, SparseSelection, Standardise
+from .covariance import (
+    BandCovariances,
+    BandTangentSpace,
+    Covariance,
+    CspPower,
+    CspSignals,
+    TangentSpace,
+)
+from .features import (
+    BandFeatures,
+    EmgFeatures,
+    EnvelopeAndFineStructure,
+    Waveform,
+    WindowStatistics,
+)
+from .projections import PrincipalComponents, RandomLayer, RobustScale, SparseSelection, Standardise
+from .ridge import ShrinkageLda
+from .xdawn import XdawnCovariances
 
 Steps = list[BaseEstimator]
+_ANY_SIZE = 10**9
 _NOT_SETTINGS = ("sfreq", "seed", "checkpoints", "cell", "bidirectional")
 
 
@@ -60,6 +81,12 @@ def _tangent(*last: BaseEstimator) -> Steps:
     return [Covariance(), TangentSpace(), *last]
 
 
+def _lda(features: Callable[[float], EpochWise], scale: type[BaseEstimator]) -> PipelineEntry:
+    return PipelineEntry(
+        lambda sfreq: [features(sfreq), scale(), ShrinkageLda()], refit_up_to=_ANY_SIZE
+    )
+
+
 def _stats_elm(sfreq: float) -> Steps:
     selection = [WindowStatistics(sfreq), Standardise(), SparseSelection()]
     return [*selection, RandomLayer(), LeastSquares()]
@@ -84,6 +111,13 @@ _SMALL_RECURRENT = {
     "steps": 40, "units": (32, 16), "readout": "mean", "passes": 30, "learning_rate": 3e-3,
 }  # fmt: skip
 PIPELINES: dict[str, PipelineEntry] = {
+    "auto": PipelineEntry(lambda sfreq: [FeatureFamilies(sfreq), Auto()], refit_up_to=_ANY_SIZE),
+    "filterbank-tangent": _lda(BandCovariances, BandTangentSpace),
+    "waveform-lda": _lda(Waveform, RobustScale),
+    "emg-features": _lda(EmgFeatures, RobustScale),
+    "xdawn": PipelineEntry(
+        lambda sfreq: [Waveform(sfreq, 64.0), XdawnCovariances(), TangentSpace(), Logistic()]
+    ),
     # Keeping every component changes no prediction, and makes each refit small.
     "tangent-logistic": PipelineEntry(
         lambda _: _tangent(PrincipalComponents(), Logistic()), refit_up_to=1000
@@ -120,7 +154,7 @@ def make_pipeline(
     Parameters
     ----------
     name : str
-        A pipeline of docs/pipelines.md, such as ``tangent-ann``, ``forest`` or ``eegnet``.
+        A pipeline of docs/pipelines.md, such as ``auto``, ``tangent-ann`` or ``eegnet``.
     sfreq : float
         Sampling rate in Hz.
     seed : int
@@ -201,6 +235,23 @@ class Spec:
         steps = [step for step in self.make() if isinstance(step, EpochWise)]
         return [notice for step in steps for notice in step.notices()]
 
+    def time_notice(self, shape: tuple[int, int, int], fits: int) -> str | None:
+        """For a network, how long ``fits`` fits on (epochs, channels, samples) take here.
+
+        It times a few training steps on noise. Other pipelines give None.
+        """
+        network = self.make()[-1]
+        if not hasattr(network, "expected_seconds"):
+            return None
+        features = self.features(np.zeros((1, *shape[1:])))
+        seconds = fits * network.expected_seconds((shape[0], *features.shape[1:]))
+        small = "" if self.preset == "small" else "--preset small, or "
+        return (
+            f"{self.name} will take about {spell_duration(max(1, round(seconds)))} on this "
+            f"computer, for {fits} fits. For a quicker answer, use {small}--pipeline auto. If you "
+            "stop it, the same command continues from its last checkpoint."
+        )
+
 
 def learners(pipeline: Pipeline) -> list[Any]:
     """The steps that follow :meth:`Spec.features`."""
@@ -222,3 +273,27 @@ def fit_steps(steps: Sequence[Any], data: NDArray, labels: NDArray) -> None:
 
 def predict_steps(steps: Sequence[Any], data: NDArray) -> NDArray:
     return steps[-1].predict(transformed(steps[:-1], data))
+
+
+def predict_for_labels(
+    steps: Sequence[Any], seen: NDArray, label_sets: NDArray, unseen: NDArray
+) -> NDArray:
+    """Predictions (sets, unseen epochs), after fitting on ``seen`` with each row of labels.
+
+    Steps that use no labels are fitted only once.
+    """
+    unsupervised = list(takewhile(lambda step: not step.uses_labels, steps))
+    for step in unsupervised:
+        seen, unseen = step.fit_transform(seen), step.transform(unseen)
+    rest = steps[len(unsupervised) :]
+    if isinstance(rest[0], ShrinkageLda):
+        return rest[0].predict_for_labels(seen, label_sets, unseen)
+
+    def predict(labels: NDArray) -> NDArray:
+        if (labels == labels[0]).all():  # a shuffle of whole blocks can leave one class
+            return np.full(len(unseen), labels[0])
+        fit_steps(rest, seen, labels)
+        return predict_steps(rest, unseen)
+
+    rows = progress(label_sets, "Permutations") if len(label_sets) > 1 else label_sets
+    return np.array([predict(labels) for labels in rows])

@@ -49,6 +49,25 @@ class Standardise(Transformer):
         return (data - self.mean_) / self.scale_
 
 
+class RobustScale(Transformer):
+    """Scales each feature by its median and quartiles, and clips it at three deviations.
+
+    Takes (n_epochs, ...) and gives (n_epochs, n_features). An artefact then counts no more than
+    a large ordinary value.
+    """
+
+    def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
+        ordered = np.sort(data.reshape(len(data), -1), axis=0)
+        quarter = len(data) // 4
+        self.median_ = (ordered[(len(data) - 1) // 2] + ordered[len(data) // 2]) / 2
+        # For a normal distribution, the quartiles are 1.35 standard deviations apart.
+        scale = (ordered[-1 - quarter] - ordered[quarter]) / 1.35
+        self.scale_ = np.where(scale > 1e-9, scale, np.maximum(ordered.std(axis=0), 1e-6))
+
+    def _transform(self, data: NDArray) -> NDArray[np.float64]:
+        return np.clip((data.reshape(len(data), -1) - self.median_) / self.scale_, -3, 3)
+
+
 class SparseSelection(Transformer):
     """Feature selection by orthogonal matching pursuit (Pati et al. 1993).
 

@@ -7,11 +7,11 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sklearn.pipeline import Pipeline
 
 from ...common.files import atomic_write
@@ -23,7 +23,7 @@ from ..errors import AnalysisError
 from .base import as_epochs
 from .pipelines import make_pipeline, transformed
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 FOLDER = "models"
 MAX_BYTES = 2**31
 MAX_EPOCH_VALUES = 10**8
@@ -34,6 +34,8 @@ _DAMAGE = (
     ValueError, LookupError, TypeError, AttributeError, RuntimeError, EOFError, OverflowError,
     MemoryError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
+
+Matrix = tuple[tuple[float, ...], ...]
 
 
 class Description(BaseModel):
@@ -61,6 +63,26 @@ class Description(BaseModel):
     inputs: tuple[dict[str, str], ...]
     """The name and SHA-256 of each file that it was trained on."""
     versions: dict[str, str]
+    align: Literal["run", "session", "subject"] | None = None
+    """The units that were re-centred before training. New data must be re-centred too."""
+    covariance: Matrix | None = Field(default=None, repr=False)
+    """The training data's mean covariance in µV², after any re-centring."""
+    rest_covariance: Matrix | None = Field(default=None, repr=False)
+    """The same of the epochs at rest alone, if rest is one of the classes."""
+    kinds: tuple[str, ...] = ()
+    """The kind of each channel, such as eeg or emg. Empty in format 1."""
+    members: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """The labels of the training epochs in each class. Empty in format 1."""
+
+    @model_validator(mode="after")
+    def _fits_the_channels(self) -> Self:
+        if len(self.kinds) not in (0, len(self.channels)):
+            raise ValueError("the kinds do not fit the channels")
+        for matrix in filter(None, (self.covariance, self.rest_covariance)):
+            if np.shape(matrix) != (len(self.channels),) * 2:
+                raise ValueError("a covariance does not fit the channels")
+            np.linalg.cholesky(matrix)  # a ValueError, unless it is positive definite
+        return self
 
 
 @dataclass(frozen=True)
@@ -106,6 +128,19 @@ class Model:
         """The most probable class of each epoch. ``X`` is as for `predict_proba`."""
         return [self.about.classes[best] for best in self.predict_proba(X).argmax(axis=1)]
 
+    def reference(self, at_rest: bool = False) -> NDArray[np.float64] | None:
+        """The training data's mean covariance (n_channels, n_channels) in µV².
+
+        It is None for a model of format 1, unless its pipeline is one of ``tangent-*``. With
+        ``at_rest`` it is of the rest class alone, or None if the model has no such class.
+        """
+        if stored := self.about.rest_covariance if at_rest else self.about.covariance:
+            return np.array(stored)
+        if not at_rest and self.about.pipeline.startswith("tangent-"):
+            root = np.linalg.inv(self.estimator.named_steps["tangentspace"].whitener_)
+            return root @ root
+        return None
+
     def save(self, path: str | Path) -> None:
         """Write one ``.npz`` file."""
         tree = self.about.model_dump(mode="json", by_alias=True, exclude_defaults=True)
@@ -115,12 +150,20 @@ class Model:
             np.savez_compressed(file, **arrays)  # pyright: ignore[reportArgumentType]
 
     def _arrays(self) -> Iterator[tuple[str, NDArray]]:
-        for name, step in self.estimator.steps:
+        for name, step in _all_steps(self.estimator).items():
             for key, value in vars(step).items():
                 if _is_learned(key) and isinstance(value, dict):
                     yield from ((f"{name}/{key}/{part}", array) for part, array in value.items())
                 elif _is_learned(key):
                     yield f"{name}/{key}", value
+
+
+def _all_steps(estimator: Pipeline) -> dict[str, Any]:
+    """The steps by name, and the steps inside them as STEP.PART."""
+    steps = dict(estimator.steps)
+    for name, step in estimator.steps:
+        steps |= {f"{name}.{key}": part for key, part in getattr(step, "parts", {}).items()}
+    return steps
 
 
 def _is_learned(attribute: str) -> bool:
@@ -200,7 +243,7 @@ def _describe(file: Path) -> Description:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
                 raise ValueError("it unpacks to over the limit of 2 GiB")
             tree = json.loads(_array(archive, f"{_DESCRIPTION}.npy").tobytes())
-        if (version := tree.pop("format")) == MODEL_FORMAT:
+        if (version := tree.pop("format")) in (1, MODEL_FORMAT):
             about = Description.model_validate(tree)
             if len(about.channels) * about.samples > MAX_EPOCH_VALUES:
                 raise ValueError(f"its window is over the limit of {MAX_EPOCH_VALUES:,} values")
@@ -208,7 +251,7 @@ def _describe(file: Path) -> Description:
     except _DAMAGE as error:
         raise _damaged(file, error) from None
     raise AnalysisError(
-        f"{file} is a model of format {str(version)[:20]}, and this Unspoken reads format "
+        f"{file} is a model of format {str(version)[:20]}, and this Unspoken reads formats up to "
         f"{MODEL_FORMAT}. Upgrade Unspoken, or train the model again."
     )
 
@@ -217,7 +260,7 @@ def _restore(estimator: Pipeline, file: Path) -> None:
     with zipfile.ZipFile(file) as archive:
         for entry in set(archive.namelist()) - {f"{_DESCRIPTION}.npy"}:
             name, key, *part = entry.removesuffix(".npy").split("/")
-            array, learned = _array(archive, entry), vars(estimator.named_steps[name])
+            array, learned = _array(archive, entry), vars(_all_steps(estimator)[name])
             if not _is_learned(key) or array.dtype.kind not in "iuf":
                 raise ValueError(f"'{entry[:60]}' is not an array that a model learns")
             if part:

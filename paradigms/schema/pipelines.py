@@ -3,6 +3,7 @@
 from typing import Literal
 
 PipelineName = Literal[
+    "auto", "filterbank-tangent", "xdawn", "waveform-lda", "emg-features",
     "tangent-logistic", "tangent-ann", "tangent-rvm", "tangent-elm", "csp-lda", "csp-svm",
     "stats-elm", "forest", "eegnet", "lstm", "gru", "bilstm", "bigru",
 ]  # fmt: skip

@@ -1,6 +1,8 @@
 """A PyTorch network as a scikit-learn classifier."""
 
 import copy
+import math
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +18,7 @@ from ..base import Classifier, as_epochs, balancing_weights, spread
 from .loop import Layers, Schedule, optimise
 
 _PREDICTION_BATCH = 32
+_TIMED_SECONDS = 0.5
 
 
 def choose_device(name: str) -> torch.device:
@@ -64,7 +67,7 @@ class Network(Classifier):
         codes = np.searchsorted(self.classes_, y)
         with self._seeded():
             layers = self._restored()
-            schedule = Schedule(self.head_passes, self.batch_size, 1e-3, self.seed)
+            schedule = Schedule(self.head_passes, self.batch_size, self.learning_rate, self.seed)
             self._optimise(_Head(layers), [torch.from_numpy(embedded)], codes, schedule)
         adapted.weights_ = _arrays(layers)
         return adapted
@@ -72,6 +75,25 @@ class Network(Classifier):
     def predict_embedded(self, embedded: NDArray[np.float32]) -> NDArray:
         """The most probable classes, from the output of :meth:`embed`."""
         return self.classes_[self._dense(embedded).argmax(axis=1)]
+
+    def expected_seconds(self, shape: tuple[int, ...]) -> float:
+        """The time of one fit on data of this shape, from a few timed training steps."""
+        batches = -(-shape[0] // self.batch_size)
+        codes = np.arange(-(-shape[0] // batches)) % 2
+        with self._seeded():
+            layers = self._layers(shape[1], shape[2], 2)
+            inputs = layers.prepare(torch.randn(len(codes), *shape[1:]))
+
+            def seconds_per_step(steps: int) -> float:
+                began = time.perf_counter()
+                self._optimise(layers, inputs, codes, Schedule(steps, len(codes), 1e-4, self.seed))
+                return (time.perf_counter() - began) / steps
+
+            seconds_per_step(1)  # the first step also loads libraries
+            step = seconds_per_step(1)
+            if step < _TIMED_SECONDS:
+                step = seconds_per_step(min(20, math.ceil(_TIMED_SECONDS / step)))
+        return step * batches * self.passes
 
     def _layers(self, channels: int, samples: int, classes: int) -> Layers:
         raise NotImplementedError

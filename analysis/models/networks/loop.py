@@ -1,7 +1,6 @@
 """The training loop: Adam on the cross-entropy, with the time left and checkpoints."""
 
 import hashlib
-import logging
 import time
 import zipfile
 from collections.abc import Sequence
@@ -14,11 +13,8 @@ from torch import Tensor, nn
 
 from ....common.files import atomic_write
 from ....common.progress import progress
-from ....paradigms.schema.quantities import spell_duration
 
-log = logging.getLogger("unspoken")
 CHECKPOINT_SECONDS = 30.0
-_LONG_SECONDS = 600
 
 
 class Layers(nn.Module):
@@ -63,7 +59,7 @@ def optimise(
     order: Sequence[Tensor] = ()
     layers.train()
     for step in progress(steps, "Training"):
-        began, (done, position) = time.monotonic(), divmod(step, batches)
+        done, position = divmod(step, batches)
         if position == 0:
             checkpoint.save(done)
             torch.manual_seed(schedule.seed * 100_003 + done + 1)
@@ -77,28 +73,7 @@ def optimise(
         optimiser.step()
         with torch.no_grad():
             layers.constrain()
-        if step == steps.start + 1:
-            _SlowNotice.consider((time.monotonic() - began) * len(steps), device)
     checkpoint.save(schedule.passes)
-
-
-class _SlowNotice:
-    """Says once that training will take long."""
-
-    said = False
-
-    @classmethod
-    def consider(cls, seconds: float, device: torch.device) -> None:
-        """Warn if one fit takes this long."""
-        if seconds > _LONG_SECONDS and not cls.said:
-            cls.said = True
-            log.warning(
-                "One fit of this network takes about %s on this %s, and every fold needs one. "
-                "'--preset small' takes minutes in all. If you stop now, the same command goes on "
-                "from its last checkpoint.",
-                spell_duration(seconds),
-                "processor" if device.type == "cpu" else "GPU",
-            )
 
 
 class _Checkpoint:

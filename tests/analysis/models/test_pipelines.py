@@ -64,7 +64,7 @@ def test_every_pipeline_is_a_scikit_learn_classifier_for_any_epochs(name):
 
 def test_the_schema_knows_every_pipeline():
     assert set(typing.get_args(PipelineName)) == set(PIPELINES)
-    assert len(PIPELINES) == 13
+    assert len(PIPELINES) == 18
 
 
 def test_the_public_estimators_are_the_steps_of_the_pipelines():

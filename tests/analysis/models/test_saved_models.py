@@ -93,7 +93,7 @@ def test_loading_runs_no_code_and_names_the_damage(tmp_path):
             load_model(tmp_path / "bad.npz")
     assert not sign.exists()
     with pytest.raises(AnalysisError, match="Upgrade Unspoken"):
-        load_model(rewritten(good, tmp_path / "bad.npz", described(format=2)))
+        load_model(rewritten(good, tmp_path / "bad.npz", described(format=3)))
 
 
 def test_a_model_finds_its_channels_by_name_and_refuses_what_does_not_fit():
