@@ -1,126 +1,162 @@
-"""Removes eye, muscle and movement components by ICA. Labels are not used."""
+"""Removes eye, muscle and movement components by MNE's ICA. Labels are not used.
+
+MNE's detectors name the components. With their default settings they miss blinks on a small cap
+and remove much of the brain's signal (benchmarks/ica_detectors.py), so each has further
+conditions here. docs/pipelines.md states them for a methods section.
+"""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
 
+import mne
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import welch
+from sklearn.exceptions import ConvergenceWarning
 
+from ..io.recording import Recording
 from .candidates import Cut
 from .provenance import Component
 
 Values = NDArray[np.float64]
 
 MAX_COMPONENTS = 30
-_FIT_SAMPLES, _JUDGED_EPOCHS, _SAMPLES_PER_WEIGHT = 40_000, 200, 20
+_FIT_SAMPLES, _FITTED_EPOCHS, _SAMPLES_PER_WEIGHT = 40_000, 200, 20
 _BLINK_SITES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "AFp1", "AFp2")
 _GAZE_SITES = (("F7", "F8"), ("AF7", "AF8"), ("F9", "F10"))
-_LIKE_EYES, _EYE_VOLTS = 0.6, 25e-6
-_MUSCLE_SLOPE, _FOCAL = -0.6, 0.5
+_EYE_CORRELATION, _EYE_VOLTS, _EYE_SLOW_SHARE = 0.6, 25e-6, 0.6
+_MUSCLE_HERTZ, _FOCAL_SHARE = (35, 45), 0.5
 _MOVEMENT_KURTOSIS, _MOVEMENT_VOLTS = 20, 150e-6
 _SHOWN_SECONDS, _SHOWN_POINTS = 2.0, 200
 
 
+class Decomposition(NamedTuple):
+    """Independent components, largest first."""
+
+    unmixing: Values
+    """(components, channels)"""
+    mixing: Values
+    """(channels, components)"""
+    artefacts: dict[int, tuple[str, str]]
+    """The components to remove, each with its kind and the reason."""
+
+
 def remove_artefacts(cut: Cut, eeg: list[int], band: tuple[float, float] | None) -> list[Component]:
-    """Clean these rows in place, each file by itself, and describe what was taken out."""
-    removed = []
-    for recording, data in cut.parts():
-        some = data[np.unique(np.linspace(0, len(data) - 1, _JUDGED_EPOCHS).astype(int))]
-        some -= some.mean(axis=2, keepdims=True)
-        if (fitted := _fit(some[:, eeg])) is None:
-            recording.notes.append("There are too few channels or samples for ICA; it is left out.")
+    """Clean these rows in place, each run by itself, and describe what was taken out."""
+    removed, rate, names = [], cut.window.rate, [cut.channels[row].name for row in eeg]
+    for recording, run, data in _runs(cut):
+        some = data[np.unique(np.linspace(0, len(data) - 1, _FITTED_EPOCHS).astype(int))]
+        joined = np.hstack(list(some - some.mean(axis=2, keepdims=True)))
+        eog = {c.name: joined[row] for row, c in enumerate(cut.channels) if c.kind == "eog"}
+        found = decompose(joined[eeg], names, eog, rate, 0.9 * band[1] if band else rate)
+        if found is None:
+            recording.notes.append(
+                f"There are too few channels or samples for ICA{run}; it is left out."
+            )
             continue
-        unmixing, mixing = fitted
-        # The highest frequency that the filters left alone.
-        highest = min(0.9 * band[1] if band else 75, 75, 0.4 * cut.window.rate)
-        names = [cut.channels[row].name for row in eeg]
-        eyes, rate = _eye_signals(cut, some, eeg), cut.window.rate
-        sources = (unmixing @ some[:, eeg]).transpose(1, 0, 2)
-        artefacts = {
-            number: artefact
-            for number, source in enumerate(sources)
-            if (artefact := _classify(source, mixing[:, number], names, eyes, rate, highest))
-        }
-        # Remove at most half of the components, the largest first.
-        chosen = list(artefacts)[: len(sources) // 2]
+        unmixing, mixing, artefacts = found
+        chosen = list(artefacts)
         for epoch in data:
             epoch[eeg] -= mixing[:, chosen] @ (unmixing[chosen] @ epoch[eeg])
-        removed += [
-            Component(
-                recording.path.name,
-                number + 1,
-                *artefacts[number],
-                dict(zip(names, _rounded(mixing[:, number] * 1e6), strict=True)),
-                *_example(sources[number] * np.abs(mixing[:, number]).max(), cut.window.rate),
-            )
-            for number in chosen
-        ]
-        kinds = ", ".join(f"{number + 1} ({artefacts[number][0]})" for number in chosen)
-        recording.notes.append(f"Of {len(sources)} ICA components, removed: {kinds or 'none'}.")
+        for number, (kind, reason) in artefacts.items():
+            source = unmixing[number] @ joined[eeg] * mixing[:, number].max()
+            weights = dict(zip(names, _rounded(mixing[:, number] * 1e6), strict=True))
+            example = _example(source.reshape(len(some), -1), rate)
+            name = recording.path.name + run
+            removed.append(Component(name, number + 1, kind, reason, weights, *example))
+        kinds = ", ".join(f"{number + 1} ({kind})" for number, (kind, _) in artefacts.items())
+        recording.notes.append(
+            f"Of {len(unmixing)} ICA components{run}, removed: {kinds or 'none'}."
+        )
     return removed
 
 
-def _fit(epochs: Values) -> tuple[Values, Values] | None:
-    """Unmixing (components, channels) and mixing (channels, components), largest first."""
-    from sklearn.decomposition import FastICA
-    from sklearn.exceptions import ConvergenceWarning
+def _runs(cut: Cut) -> Iterator[tuple[Recording, str, Values]]:
+    """Each run of each file, with " in run N" if the file has several, and a view of its epochs.
 
-    if epochs.shape[1] < 4:
+    Spoken and imagined runs have different artefacts, so they cannot share components.
+    """
+    runs = iter([candidate.run for candidate in cut.kept])
+    for recording, data in cut.parts():
+        sizes = [(run, len(list(group))) for run, group in groupby(next(runs) for _ in data)]
+        start = 0
+        for run, size in sizes:
+            yield recording, f" in run {run}" if len(sizes) > 1 else "", data[start : start + size]
+            start += size
+
+
+def decompose(
+    eeg: Values, names: Sequence[str], eog: dict[str, Values], rate: float, highest: float
+) -> Decomposition | None:
+    """ICA of volts (channels, samples), or None if there are too few of either.
+
+    ``highest`` is the highest frequency that the filters left alone.
+    """
+    if (count := _component_count(eeg)) < 4:
         return None
-    samples = epochs.transpose(0, 2, 1).reshape(-1, epochs.shape[1])
-    samples = samples[:: len(samples) // _FIT_SAMPLES + 1]
-    variances, axes = np.linalg.eigh(np.cov(samples.T))
-    rank = int(np.sum(variances > 1e-7 * np.median(variances)))
-    count = min(MAX_COMPONENTS, rank, int((len(samples) / _SAMPLES_PER_WEIGHT) ** 0.5))
-    if count < 4 or variances[-count] <= 1e-12 * variances[-1]:
-        return None
-    axes, sizes = axes[:, -count:], np.sqrt(variances[-count:])
-    with warnings.catch_warnings():
+    eyes = eog | _eye_proxies(dict(zip(names, eeg, strict=True)))
+    eye_names = [f"eye {index}" for index in range(len(eyes))]
+    labels = [*(f"EEG {index}" for index in range(len(eeg))), *eye_names]
+    with warnings.catch_warnings(), mne.use_log_level("error"):
         # Gaussian background has no best rotation to converge to. Artefacts settle early.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        ica = FastICA(whiten=False, max_iter=100, tol=1e-3, random_state=0)
-        rotation = ica.fit((samples @ axes / sizes).astype(np.float32)).components_.astype(float)
-    unmixing, mixing = rotation @ (axes / sizes).T, axes * sizes @ np.linalg.inv(rotation)
-    order = np.argsort(-np.sum(mixing**2, axis=0))
+        info = mne.create_info(labels, rate, ["eeg"] * len(eeg) + ["eog"] * len(eyes))
+        raw = mne.io.RawArray(np.vstack([eeg, *eyes.values()]), info)
+        ica = mne.preprocessing.ICA(count, rng=0, max_iter=100, fit_params={"tol": 1e-3})
+        ica.fit(raw, "eeg", decim=eeg.shape[1] // _FIT_SAMPLES + 1)
+        follows = {
+            name: abs(ica.find_bads_eog(raw, label, h_freq=min(10, 0.4 * rate))[1])
+            for name, label in zip(eyes, eye_names, strict=True)
+            if eyes[name].any()
+        }
+        muscles, top = [], min(highest, 0.4 * rate, _MUSCLE_HERTZ[1])
+        if top >= _MUSCLE_HERTZ[0]:
+            # With no electrode positions, MNE judges by the slope of the spectrum alone.
+            muscles = ica.find_bads_muscle(raw, h_freq=top)[0]
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:count] / ica.pre_whitener_.T
+    mixing = ica.get_components() * ica.pre_whitener_
     signs = np.sign(mixing[np.abs(mixing).argmax(axis=0), np.arange(count)])
-    return (unmixing * signs[:, np.newaxis])[order], (mixing * signs)[:, order]
+    unmixing, mixing, artefacts = unmixing * signs[:, np.newaxis], mixing * signs, {}
+    for number, weights in enumerate(mixing.T):
+        eye = max(((float(r[number]), name) for name, r in follows.items()), default=(0.0, ""))
+        source, site = weights.max() * unmixing[number] @ eeg, names[int(weights.argmax())]
+        artefact = _classify(source, weights, site, rate, eye, number in muscles)
+        if artefact and len(artefacts) < count // 2:  # most of the signal must remain
+            artefacts[number] = artefact
+    return Decomposition(unmixing, mixing, artefacts)
 
 
-def _eye_signals(cut: Cut, epochs: Values, eeg: Sequence[int]) -> dict[str, Values]:
-    rows = {cut.channels[row].name: row for row in eeg}
-    eyes = {c.name: epochs[:, row] for row, c in enumerate(cut.channels) if c.kind == "eog"}
-    if front := [name for name in _BLINK_SITES if name in rows]:
-        eyes["+".join(front)] = epochs[:, [rows[name] for name in front]].mean(axis=1)
-    for left, right in _GAZE_SITES:
-        if left in rows and right in rows:
-            eyes[f"{left}-{right}"] = epochs[:, rows[left]] - epochs[:, rows[right]]
-    return eyes
+def _component_count(eeg: Values) -> int:
+    """As many as the data's rank and length allow."""
+    if min(eeg.shape) < 4:
+        return 0
+    variances = np.linalg.eigvalsh(np.cov(eeg))
+    rank = np.sum(variances > max(1e-7 * np.median(variances), 1e-12 * variances[-1]))
+    return int(min(MAX_COMPONENTS, rank, (eeg.shape[1] / _SAMPLES_PER_WEIGHT) ** 0.5))
+
+
+def _eye_proxies(eeg: dict[str, Values]) -> dict[str, Values]:
+    """Sums and differences of the EEG channels beside the eyes."""
+    proxies = {f"{a}-{b}": eeg[a] - eeg[b] for a, b in _GAZE_SITES if a in eeg and b in eeg}
+    if front := [name for name in _BLINK_SITES if name in eeg]:
+        proxies["+".join(front)] = np.mean([eeg[name] for name in front], axis=0)
+    return proxies
 
 
 def _classify(
-    source: Values, weights: Values, names: list[str], eyes: dict[str, Values], rate: float,
-    highest: float,
-) -> tuple[str, str] | None:  # fmt: skip
-    """The kind of artefact that a source (epochs, samples) is, and why. None if it is brain."""
-    from scipy.signal import welch
-
-    strongest = int(np.abs(weights).argmax())
-    site, flat = names[strongest], source.ravel()
-    hertz, power = welch(source, rate, nperseg=min(source.shape[1], int(rate)))
-    power = power.mean(axis=0)
-    slow = power[hertz <= 7].sum() > 0.6 * power.sum()
-    if slow and np.quantile(np.abs(flat), 0.995) * weights[strongest] > _EYE_VOLTS:
-        for name, eye in eyes.items():
-            likeness = abs(np.corrcoef(flat, eye.ravel())[0, 1]) if eye.any() else 0
-            if likeness > _LIKE_EYES:
-                return "eyes", f"it is slow and follows {name} (r = {likeness:.2f})"
-    fitted = (hertz >= 7) & (hertz <= highest) & (np.abs(hertz - 55) > 8)
+    source: Values, weights: Values, site: str, rate: float, eye: tuple[float, str], muscle: bool
+) -> tuple[str, str] | None:
+    """The kind of artefact and the reason, or None. ``source`` is volts at its strongest site."""
+    if eye[0] > _EYE_CORRELATION and np.quantile(np.abs(source), 0.995) > _EYE_VOLTS:
+        hertz, power = welch(source, rate, nperseg=min(len(source), int(rate)))
+        if power[hertz <= 7].sum() > _EYE_SLOW_SHARE * power.sum():
+            return "eyes", f"it is slow and follows {eye[1]} (r = {eye[0]:.2f})"
     squares = np.sort(weights**2)
-    if highest >= 35 and fitted.sum() > 4 and squares[-4:].sum() > _FOCAL * squares.sum():
-        slope = np.polyfit(np.log(hertz[fitted]), np.log(power[fitted]), 1)[0]
-        if slope > _MUSCLE_SLOPE:
-            return "muscle", f"it is focal at {site} with a spectral slope of {slope:+.1f}"
-    kurtosis, peak = np.mean(flat**4) / np.mean(flat**2) ** 2, np.abs(flat).max() * weights.max()
+    if muscle and squares[-4:].sum() > _FOCAL_SHARE * squares.sum():
+        return "muscle", f"it is focal at {site} and has the flat spectrum of a muscle"
+    kurtosis, peak = np.mean(source**4) / np.mean(source**2) ** 2, np.abs(source).max()
     if kurtosis > _MOVEMENT_KURTOSIS and peak > _MOVEMENT_VOLTS:
         return "movement", f"it is rare excursions of up to {peak * 1e6:,.0f} µV at {site}"
     return None

@@ -168,14 +168,14 @@ class SimulatedAmplifier:
         self._waves[-1] = self._waves[-1]._replace(imagined=True)
 
     def _articulate(self, start: int, word: str) -> None:
-        """Two bursts on every muscle. With an effect, their sizes depend on the word."""
+        """Three bursts on every muscle. With an effect, their sizes depend on the word."""
         m, rng = self.montage, self._action_rng
-        typical = min(self._effect, 3.0) * 0.35 * fixed_rng(word).normal(size=(len(m.emg), 2))
+        typical = min(self._effect, 3.0) * 0.6 * fixed_rng(word).normal(size=(len(m.emg), 3))
         sizes = 0.25 * BURST * np.exp(typical + rng.normal(0, 0.3, typical.shape))
         for (muscle, syllable), size in np.ndenumerate(sizes):
             weights = np.eye(self._count, dtype="f4")[len(m.eeg) + muscle]
-            noise = (size * self._muscle_noise(0.3, rng)).astype("f4")
-            self._waves.append(_Wave(start + round(0.3 * syllable * m.rate), noise, weights))
+            noise = (size * self._muscle_noise(0.25, rng)).astype("f4")
+            self._waves.append(_Wave(start + round(0.25 * syllable * m.rate), noise, weights))
 
     def _muscle_noise(self, seconds: float, rng: np.random.Generator) -> NDArray:
         count = max(2, round(seconds * self.montage.rate))
