@@ -3,10 +3,11 @@
 The temporal filters, the normalisation behind them and the spatial filters are all linear, so
 they commute. Mixing the channels first means that the array of every filter on every channel is
 never built. Its batch statistics follow from the input's lagged products, which never change.
+Nor does the input's spectrum, so the temporal filters cost one inverse FFT.
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
@@ -14,13 +15,23 @@ from torch.nn import functional
 
 from ..base import Count, Dropout, Positive
 from .base import Network
+from .fused import (
+    activated,
+    fft_size,
+    filtered,
+    frequency_responses,
+    running_stats,
+    update_running_stats,
+)
 from .loop import Layers
 
 SEPARABLE_KERNEL = 16
 POOLS = (4, 8)
 SPATIAL_NORM, DENSE_NORM = 1.0, 0.25
-_LONGEST_MATRIX = 320
-"""Samples above which a filter is cheaper by FFT than as a matrix."""
+_PIECE = 320
+"""Samples of an epoch whose lagged products are taken at once."""
+_CACHED_VALUES = 350_000
+"""The size of an array that stays in the processor's cache."""
 
 
 class EEGNet(Network):
@@ -78,6 +89,7 @@ class EEGNetLayers(Layers):
         super().__init__()
         filters, maps = size.temporal_filters, size.temporal_filters * size.depth
         first = min(POOLS[0], samples)
+        self.samples = samples
         self.pools = (first, min(POOLS[1], samples // first))
         self.temporal = nn.Conv2d(1, filters, (1, size.kernel), bias=False)
         self.temporal_norm = nn.BatchNorm1d(filters)
@@ -90,34 +102,45 @@ class EEGNetLayers(Layers):
         self.dense = nn.Linear(maps * (samples // first // self.pools[1]), classes)
 
     def prepare(self, epochs: Tensor) -> Sequence[Tensor]:
-        """The epochs, and each epoch's lagged means and products for the batch statistics."""
+        """Each epoch's spectra, and its lagged means and products for the batch statistics."""
         taps = self.temporal.weight.shape[-1]
         padded = functional.pad(epochs, ((taps - 1) // 2, taps // 2))
         products = epochs.new_zeros(len(epochs), taps, taps)
         for epoch, total in zip(padded, products, strict=True):
-            for start in range(0, epochs.shape[2], _LONGEST_MATRIX):
-                piece = epoch[:, start : start + _LONGEST_MATRIX + taps - 1]
+            for start in range(0, epochs.shape[2], _PIECE):
+                piece = epoch[:, start : start + _PIECE + taps - 1]
                 size = piece.shape[1]
                 # Each position of the filter sees one square on the Gram matrix's diagonal.
                 squares = (size - taps + 1, taps, taps), (size + 1, size, 1)
                 total.add_((piece.T @ piece).as_strided(*squares).sum(0))
         means = padded.mean(1).unfold(1, taps, 1).mean(1)
-        return [epochs, means, products / epochs[0].numel()]
+        return [self._spectra(epochs), means, products / epochs[0].numel()]
 
     def embed(self, *inputs: Tensor) -> Tensor:
-        """From the output of :meth:`prepare`; after training, the epochs alone are enough."""
-        count, channels, samples = inputs[0].shape
+        """From the output of :meth:`prepare`; after training, from the epochs alone."""
+        spectra = inputs[0] if self.training else self._spectra(inputs[0])
+        count, channels = spectra.shape[:2]
         kernels = self.temporal.weight.flatten(1)
-        gain, shift = self._temporal_affine(kernels, *inputs)
+        gain, shift = self._temporal_affine(kernels, count * channels * self.samples, *inputs[1:])
         spatial = self.spatial.weight.view(len(kernels), -1, channels)
-        mixed = spatial.flatten(0, 1) @ inputs[0].transpose(0, 1).reshape(channels, -1)
-        kernels = kernels * gain[:, None]
-        maps = _filtered(mixed.view(len(kernels), -1, samples), kernels, self.pools[0])
         offsets = (shift[:, None] * spatial.sum(2)).flatten()
-        maps = activated(maps.view(-1, count, samples), offsets, self.spatial_norm, self.pools[0])
-        maps = _filtered(self.dropout(maps), self.depthwise.weight.flatten(1), self.pools[1])
+        responses = frequency_responses(kernels * gain[:, None], self.samples)
+        by_channel = spectra.transpose(0, 1).reshape(channels, -1)
+        depth, parts = spatial.shape[1], []
+        at_once = max(1, _CACHED_VALUES // (depth * by_channel.shape[1]))
+        for first in range(0, len(kernels), at_once):
+            filters = slice(first, first + at_once)
+            mixed = spatial[filters].flatten(0, 1) @ by_channel
+            mixed = torch.view_as_complex(mixed.view(-1, depth * count, responses.shape[1], 2))
+            maps = filtered(mixed, responses[filters], self.samples).view(-1, count, self.samples)
+            rows = slice(first * depth, (first + at_once) * depth)
+            parts.append(activated(maps, offsets, self.spatial_norm, rows, self.pools[0]))
+        maps = self.dropout(torch.cat(parts))
+        responses = frequency_responses(self.depthwise.weight.flatten(1), maps.shape[2])
+        maps = filtered(maps, responses, maps.shape[2])
         maps = (self.pointwise.weight.flatten(1) @ maps.flatten(1)).view(maps.shape)
-        maps = activated(maps, torch.zeros_like(offsets), self.separable_norm, self.pools[1])
+        offsets = torch.zeros_like(offsets)
+        maps = activated(maps, offsets, self.separable_norm, slice(None), self.pools[1])
         return maps.transpose(0, 1).flatten(1)
 
     def constrain(self) -> None:
@@ -125,16 +148,22 @@ class EEGNetLayers(Layers):
         self.spatial.weight.renorm_(2, 0, SPATIAL_NORM)
         self.dense.weight.renorm_(2, 0, DENSE_NORM)
 
-    def _temporal_affine(self, kernels: Tensor, *inputs: Tensor) -> tuple[Tensor, Tensor]:
+    def _spectra(self, epochs: Tensor) -> Tensor:
+        size = fft_size(self.samples, self.temporal.weight.shape[-1])
+        return torch.view_as_real(torch.fft.rfft(epochs, size))
+
+    def _temporal_affine(
+        self, kernels: Tensor, count: int, *lagged: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The gain and shift that batch normalisation would give each filter's output."""
         norm = self.temporal_norm
         mean, variance = running_stats(norm)
         if self.training:
-            epochs, means, products = inputs
+            means, products = lagged
             mean = kernels @ means.mean(0)
             variance = ((kernels @ products.mean(0)) * kernels).sum(1) - mean**2
             variance = variance.clamp(min=0)
-            update_running_stats(norm, mean, variance, epochs.numel())
+            update_running_stats(norm, slice(None), mean, variance, count)
         gain = norm.weight * torch.rsqrt(variance + norm.eps)
         return gain, norm.bias - gain * mean
 
@@ -147,87 +176,3 @@ class _Dropout(nn.Dropout):
         draws = input.new_empty(-(-input.numel() // 4), dtype=torch.int64).random_(-(2**63), None)
         levels = draws.view(torch.int16)[: input.numel()].view(input.shape).to(input.dtype)
         return input * levels.ge_(self.p * 2**16 - 2**15).div_(1 - self.p)
-
-
-def _filtered(signals: Tensor, kernels: Tensor, pool: int) -> Tensor:
-    """Signals (filters, rows, samples) through kernels (filters, taps), padded to keep length.
-
-    The samples come out in the order for pooling, which costs a matrix product nothing.
-    """
-    samples, taps = signals.shape[2], kernels.shape[1]
-    order = pooling_order(samples, pool, signals.device)
-    if samples > _LONGEST_MATRIX:
-        size = -(-(samples + taps) // 128) * 128
-        spectrum = torch.fft.rfft(signals, size) * torch.fft.rfft(kernels.flip(1), size)[:, None]
-        filtered = torch.fft.irfft(spectrum, size)
-        return filtered.gather(2, (order + taps // 2).expand(signals.shape))
-    lags = torch.arange(samples, device=signals.device)[:, None] - order + (taps - 1) // 2
-    diagonals = functional.pad(kernels, (samples, samples))
-    matrices = diagonals.gather(1, (lags.flatten() + samples).expand(len(kernels), -1))
-    return signals @ matrices.view(-1, samples, samples)
-
-
-def pooling_order(samples: int, pool: int, device: torch.device) -> Tensor:
-    """The first sample of every pool, then the second of every pool, ..., then those left over."""
-    times, pooled = torch.arange(samples, device=device), samples // pool * pool
-    return torch.cat([times[:pooled].view(-1, pool).T.flatten(), times[pooled:]])
-
-
-def running_stats(norm: nn.BatchNorm1d) -> tuple[Tensor, Tensor]:
-    return norm.get_buffer("running_mean"), norm.get_buffer("running_var")
-
-
-def update_running_stats(norm: nn.BatchNorm1d, mean: Tensor, variance: Tensor, count: int) -> None:
-    """Update the running statistics from a batch of ``count`` values, as PyTorch does."""
-    for old, new in zip(
-        running_stats(norm), (mean, variance * count / max(1, count - 1)), strict=True
-    ):
-        old.lerp_(new.detach(), norm.momentum or 0.0)
-
-
-def activated(maps: Tensor, offsets: Tensor, norm: nn.BatchNorm1d, pool: int) -> Tensor:
-    """Offsets, batch normalisation, ELU and pooling in one step, with few passes over memory.
-
-    ``maps`` (maps, epochs, samples in `pooling_order`) is overwritten.
-    """
-    if norm.training:
-        # A batch's own mean is taken off, so the offsets have no effect, and a gradient of zero.
-        return _Training.apply(maps, norm.weight, norm.bias + 0 * offsets, offsets, norm, pool)
-    mean, variance = running_stats(norm)
-    gain = norm.weight * torch.rsqrt(variance + norm.eps)
-    normal = maps * gain[:, None, None] + (norm.bias + gain * (offsets - mean))[:, None, None]
-    return _pools(nn.functional.elu(normal), pool).mean(2)
-
-
-def _pools(maps: Tensor, pool: int) -> Tensor:
-    return maps[..., : maps.shape[2] // pool * pool].unflatten(2, (pool, -1))
-
-
-class _Training(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, *arguments: Any) -> Tensor:
-        maps, weight, bias, offsets, norm, pool = arguments
-        mean = maps.flatten(1).mean(1)
-        centred = maps.flatten(1).sub_(mean[:, None])
-        variance = torch.linalg.vector_norm(centred, dim=1) ** 2 / centred.shape[1]
-        update_running_stats(norm, mean + offsets, variance, centred.shape[1])
-        inverse = torch.rsqrt(variance + norm.eps)
-        normal = (centred * (weight * inverse)[:, None]).add_(bias[:, None]).view(maps.shape)
-        # ELU(x) is x - min(x, 0) + slope - 1, and its slope is exp(min(x, 0)): all in one array.
-        pooled = _pools(normal, pool).sum(2)
-        pooled -= _pools(normal.clamp_(max=0), pool).sum(2)
-        pooled += _pools(normal.exp_(), pool).sum(2)
-        ctx.kept = centred, normal, weight.detach(), inverse, pool
-        return pooled.div_(pool).sub_(1)
-
-    @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        (centred, slope, weight, inverse, pool), ctx.kept = ctx.kept, None
-        _pools(slope, pool).mul_((gradients[0] / pool).contiguous()[:, :, None])
-        slope[..., slope.shape[2] // pool * pool :] = 0
-        inner, count = slope.flatten(1), centred.shape[1]
-        of_bias = inner.sum(1)
-        of_weight = (inner[:, None] @ centred[:, None].mT).flatten() * inverse
-        inner.addcmul_(centred, (-of_weight * inverse / count)[:, None])
-        inner.sub_((of_bias / count)[:, None]).mul_((weight * inverse)[:, None])
-        return inner.view(slope.shape), of_weight, of_bias, None, None, None

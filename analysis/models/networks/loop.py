@@ -66,7 +66,7 @@ def optimise(
             # Equal batches: a last one of a single epoch would break batch normalisation.
             order = torch.randperm(len(codes)).tensor_split(batches)
         batch = order[position]
-        scores = layers(*(tensor[batch].to(device) for tensor in inputs))
+        scores = layers(*(tensor.index_select(0, batch).to(device) for tensor in inputs))
         losses = nn.functional.cross_entropy(scores, codes[batch].to(device), reduction="none")
         optimiser.zero_grad()
         (losses * weights[batch].to(device)).mean().backward()
