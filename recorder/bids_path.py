@@ -8,6 +8,9 @@ from pathlib import Path
 from .errors import RecorderError
 
 MAX_LABEL = 40
+_FILE_NAME = re.compile(
+    r"sub-([^\W_]+)_ses-([^\W_]+)_task-([^\W_]+)_run-(?:\d\d|[1-9]\d+)(?:_part-\d+)?_eeg\.xdf", re.A
+)
 
 
 def bids_label(text: str, what: str) -> str:
@@ -49,6 +52,12 @@ class SessionPath:
             if label != typed[what]
         ]
         return cls(root, **labels), notes
+
+    @classmethod
+    def of_file(cls, path: Path) -> "SessionPath | None":
+        """The inverse of `file`. None for a name of any other form, such as LabRecorder's."""
+        match = _FILE_NAME.fullmatch(path.name)
+        return cls(path.parent.parent.parent.parent, *match.groups()) if match else None
 
     @property
     def folder(self) -> Path:

@@ -1,0 +1,128 @@
+"""What is measured of a window of signal. Values have the shape (samples, channels), in µV."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAINS_FREQUENCIES = (50.0, 60.0)
+_UNITLESS = ("broken", "clipped", "white")
+_LARGEST = 1e12
+
+
+@dataclass(frozen=True)
+class Measures:
+    """One value for each channel, in µV unless it is a share or a flag."""
+
+    broken: NDArray[np.bool_]
+    """Whether some samples are not numbers."""
+    peak: NDArray
+    range: NDArray
+    clipped: NDArray
+    """The share of the samples that stay at the highest or lowest value."""
+    total: NDArray
+    """RMS above 2 Hz, without the mains."""
+    band: NDArray
+    """RMS from 2 to 40 Hz."""
+    white: NDArray[np.bool_]
+    """Whether the power fails to fall with frequency, as that of EEG does."""
+    hum: NDArray
+    """RMS at 50 or 60 Hz, above the noise around it."""
+    fast: NDArray
+    """RMS from 20 to 100 Hz in the quietest half second, so that bursts do not count."""
+    burst: NDArray
+    """The same in the loudest half second."""
+    steady: NDArray
+    """RMS from 4 to 40 Hz in the quietest half second, without alpha."""
+    swing: NDArray
+    """Peak to peak below 5 Hz."""
+    wander: NDArray
+    """The robust spread below 5 Hz around a straight line. A blink hardly raises it."""
+    distances: NDArray
+    """Of shape (channels, channels): the RMS of each difference, from 4 to 40 Hz."""
+
+    def scaled(self, factor: float) -> "Measures":
+        sizes = {key: factor * value for key, value in vars(self).items() if key not in _UNITLESS}
+        return replace(self, **sizes)
+
+
+def measure(values: NDArray, rate: float) -> Measures:
+    data = np.array(values.T, np.float64, order="C")
+    broken = ~(np.abs(data).max(axis=1) < _LARGEST)
+    data[broken] = 0
+    top, bottom = data.max(axis=1, keepdims=True), data.min(axis=1, keepdims=True)
+    held = (data[:, 1:] == data[:, :-1]) & ((data[:, 1:] == top) | (data[:, 1:] == bottom))
+
+    hertz, waves = _transform(data, rate)
+    power, mains = np.abs(waves) ** 2, _near_mains(hertz, rate / data.shape[1])
+    floor = _mean(power, (hertz > 30) & (hertz < 80) & ~mains.any(axis=0))
+    line = np.max([power[:, bins].sum(axis=1) - floor * bins.sum() for bins in mains], axis=0)
+    low, high = (_mean(power, (hertz >= a) & (hertz <= b)) for a, b in ((2, 12), (22, 42)))
+    shared = waves[:, (hertz >= 4) & (hertz <= 40)]
+    products = np.real(shared @ shared.conj().T)
+    own = np.diag(products)
+
+    size = min(data.shape[1], round(rate / 2))
+    short_hertz, short = _transform(_pieces(data, size), rate)
+    short, width = np.abs(short) ** 2, rate / size
+    clear = ~_near_mains(short_hertz, width).any(axis=0)
+    fast = (short_hertz >= 20) & (short_hertz < 94)
+    fast_power = _mean(short, fast & clear) * fast.sum()
+    steady = (short_hertz >= 3) & (short_hertz <= 40) & (np.abs(short_hertz - 10) > 5)
+
+    # Means over a tenth of a second cancel both 50 and 60 Hz.
+    slow = _pieces(data, round(rate / 10)).mean(axis=-1)
+    level = _detrended(slow)
+    return Measures(
+        broken=broken,
+        peak=np.maximum(top, -bottom)[:, 0],
+        range=(top - bottom)[:, 0],
+        clipped=held.mean(axis=1),
+        total=np.sqrt(power[:, (hertz >= 2) & ~mains.any(axis=0)].sum(axis=1)),
+        band=np.sqrt(power[:, (hertz >= 2) & (hertz <= 40)].sum(axis=1)),
+        white=low < 2 * high,
+        hum=np.sqrt(np.maximum(line, 0)),
+        fast=np.sqrt(fast_power.min(axis=1)),
+        burst=np.sqrt(fast_power.max(axis=1)),
+        steady=np.sqrt(short[..., steady].sum(axis=-1).min(axis=1)),
+        swing=np.ptp(slow, axis=1),
+        wander=1.48 * np.median(np.abs(level - np.median(level, 1, keepdims=True)), axis=1),
+        distances=np.sqrt(np.maximum(own + own[:, np.newaxis] - 2 * products, 0)),
+    )
+
+
+def spectrum(values: NDArray, rate: float) -> tuple[NDArray, NDArray]:
+    """Welch's estimate from pieces of a second: hertz, and power per hertz (hertz, channels)."""
+    size = min(len(values), max(16, round(rate)))
+    starts = range(0, len(values) - size + 1, size // 2)
+    pieces = np.array([values[start : start + size].T for start in starts], np.float64)
+    hertz, waves = _transform(pieces, rate)
+    return hertz, (np.abs(waves) ** 2).mean(axis=0).T * size / rate
+
+
+def _transform(data: NDArray, rate: float) -> tuple[NDArray, NDArray]:
+    """The Fourier transform of the last axis, scaled so that its squares add up to the variance.
+
+    Blackman's window keeps millivolts of hum out of the other frequencies.
+    """
+    size = data.shape[-1]
+    taper = np.blackman(size + 1)[:-1]
+    taper *= np.sqrt(2 / (size * (taper @ taper)))
+    return np.fft.rfftfreq(size, 1 / rate), np.fft.rfft(_detrended(data) * taper)
+
+
+def _detrended(data: NDArray) -> NDArray:
+    ramp, centred = np.linspace(-1, 1, data.shape[-1]), data - data.mean(axis=-1, keepdims=True)
+    return centred - (centred @ ramp)[..., np.newaxis] * (ramp / (ramp @ ramp))
+
+
+def _pieces(data: NDArray, size: int) -> NDArray:
+    return data[:, : data.shape[1] // size * size].reshape(len(data), -1, size)
+
+
+def _near_mains(hertz: NDArray, width: float) -> NDArray[np.bool_]:
+    return np.array([np.abs(hertz - mains) <= max(2, 3 * width) for mains in MAINS_FREQUENCIES])
+
+
+def _mean(power: NDArray, bins: NDArray[np.bool_]) -> NDArray:
+    return power[..., bins].sum(axis=-1) / max(1, bins.sum())
