@@ -14,18 +14,15 @@ from urllib.parse import unquote
 from pydantic import TypeAdapter, ValidationError
 
 from .errors import ProtocolError
-from .schema.epochs import METADATA_COLUMNS
+from .schema.protocol import RESERVED_FIELDS as RESERVED_FIELDS
 from .schema.protocol import Protocol
+from .schema.protocol import column_name as column_name
 
 MARKER_FORMAT = 1
 STREAM_NAME = "Unspoken markers"
 STREAM_TYPE = "Markers"
 HEADER_ELEMENT = "unspoken"
 EVENT_PREFIX = "event:"
-RESERVED_FIELDS = METADATA_COLUMNS.union(
-    "phase step n for duration until show index code play listen correct extend".split()
-)
-"""Names that markers, plans and epoch metadata need for themselves."""
 PASSIVE_LABELS = ("rest", "idle", "baseline")
 """Labels of phases in which the participant does nothing."""
 
@@ -98,6 +95,8 @@ class PlannedPhases:
     duration: float | None
     """The shortest of their durations."""
     count: int
+    optional: bool = False
+    """Whether answers decide how many of them are played."""
 
 
 @dataclass(frozen=True)
@@ -116,6 +115,14 @@ class SessionHeader:
     subject: str = ""
     session: str = ""
     display: dict[str, str] = field(default_factory=dict)
+    setup: dict[str, Any] = field(default_factory=dict)
+    """The lab's set-up file."""
+    details: dict[str, str] = field(default_factory=dict)
+    """What the operator noted about the participant, such as the age."""
+    impedances: dict[str, float] = field(default_factory=dict)
+    """In kilohms, by channel."""
+    planned_subject: str = ""
+    """The code that the plan was made for, if ``subject`` has been corrected since."""
 
     @cached_property
     def protocol(self) -> Protocol:

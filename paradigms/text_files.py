@@ -9,6 +9,9 @@ from pathlib import Path
 from .errors import ProtocolError
 
 MAX_BYTES = 2_000_000
+# What Windows writes under these names has more characters than the standards.
+_SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "euc_kr": "cp949",
+              "big5": "cp950"}  # fmt: skip
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,23 +29,28 @@ class TextFile:
     notes: tuple[str, ...] = ()
 
 
-def read_text(path: Path) -> TextFile:
+def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -> TextFile:
     """Decode a file, with ``\\n`` line ends and composed accents."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise ProtocolError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_BYTES:
-        raise ProtocolError(f"{path} is over the limit of 2 MB. Check that it is the right file.")
-    encoding = _encoding(data)
+    if len(data) > limit:
+        raise ProtocolError(
+            f"{path} is over the limit of {limit / 1e6:g} MB. Check that it is the right file."
+        )
+    stated, encoding = encoding, _encoding(data)
+    # A list that was saved again as Unicode still reads, whatever the protocol states.
+    if stated and (encoding == "cp1252" or (data.isascii() and encoding == "utf-8")):
+        return TextFile(_normalised(_decode(data, stated, path)))
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise ProtocolError(f"{path} is not a text file that can be read. Save it as UTF-8.")
-    text = unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    text = _normalised(text)
     if encoding != "cp1252":
         return TextFile(text)
     # Western text has no three such letters in a row, and no sequence that is valid UTF-8.
@@ -50,7 +58,8 @@ def read_text(path: Path) -> TextFile:
         line = data.count(b"\n", 0, odd.start()) + 1
         raise ProtocolError(
             f"{path}:{line}: the letters here are in an encoding that cannot be told. Save the "
-            "file as UTF-8 (in Excel: 'CSV UTF-8')."
+            "file as UTF-8 (in Excel: 'CSV UTF-8'). For an item list you can instead state it: "
+            f"items: {{file: {path.name}, encoding: Shift-JIS}}"
         )
     letters = " ".join(sorted({letter for letter in text if not letter.isascii()})[:12])
     note = (
@@ -58,6 +67,23 @@ def read_text(path: Path) -> TextFile:
         f"{letters}. If these are wrong, save it as UTF-8."
     )
     return TextFile(text, (note,))
+
+
+def _normalised(text: str) -> str:
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _decode(data: bytes, encoding: str, path: Path) -> str:
+    try:
+        name = codecs.lookup(encoding).name
+        return data.decode(_SUPERSETS.get(name, name))
+    except LookupError:
+        fix = "Use one like Shift-JIS, GBK, Big5, EUC-KR or Windows-1251."
+        raise ProtocolError(f"{path}:1: '{encoding}' is not an encoding. {fix}") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        fix = "State its real encoding, or save it as UTF-8."
+        raise ProtocolError(f"{path}:{line}: this is not {encoding}. {fix}") from None
 
 
 def _encoding(data: bytes) -> str:

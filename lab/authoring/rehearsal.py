@@ -20,16 +20,15 @@ WINDOW = (1024, 640)
 
 
 def shortened(plan: Plan) -> Plan:
-    """The first few trials, and every other section once."""
-    first: dict[str, tuple[object, ...]] = {}
+    """The first few trials, and every other section once, of each part."""
+    first: dict[tuple[str, str], tuple[int | None, ...]] = {}
     kept = []
     for phase in plan.phases:
-        if phase.trial is None:
-            where = (phase.run, phase.block, phase.place)
-            if first.setdefault(phase.section, where) == where:
-                seconds = phase.duration and min(phase.duration, LONGEST)
-                kept.append(replace(phase, duration=seconds))
-        elif phase.trial <= TRIALS:
+        where = (phase.run, phase.block, phase.place, phase.trial)
+        start = first.setdefault((phase.part, phase.section), where)
+        if phase.trial is None and start == where:
+            kept.append(replace(phase, duration=phase.duration and min(phase.duration, LONGEST)))
+        elif phase.trial and phase.trial < (start[-1] or 0) + TRIALS:
             kept.append(phase)
     return replace(plan, phases=tuple(kept))
 

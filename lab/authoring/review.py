@@ -5,21 +5,26 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, groupby, product
+from itertools import groupby
 
+from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.markers import PASSIVE_LABELS, column_name
 from ...paradigms.planning.plan import Phase, Plan
+from ...paradigms.schema.analyses import Analysis
+from ...paradigms.schema.order import subject_groups, subject_values
+from ...paradigms.schema.parts import Part
+from ...paradigms.schema.phases import matches, nested
+from ...paradigms.schema.protocol import Protocol
 from ...paradigms.schema.quantities import spell_duration
-from ...paradigms.schema.variables import COUNTERS, names_in
+from ...paradigms.schema.variables import names_in
+from .stimulus_review import review_stimuli
 
 ALPHA = 0.05
 FEW_TRIALS = 20
-LONG_STRETCH = 30 * 60
 _TREND = 0.15
 """The share of variance in a trial's position that its label may explain."""
-_TOUCH = 1e-6
-_SHORTEST_SHOWN, _LONGEST_IN_TRIAL = 0.008, 120.0
-_PLAIN_SCENES = ("cross", "text", "image", "arrow", "rating", "clock")
-"""Others, such as the maze, may show the item without being told to."""
+_WEIGHTS = ("weight", "weights", "repeat", "repeats", "reps", "nreps", "repetitions")
+_LISTED = 30
 
 
 @dataclass(frozen=True)
@@ -30,28 +35,84 @@ class Review:
     warnings: list[str]
 
 
-def review(plan: Plan) -> Review:
-    """Summarise a plan, and warn of confounds and likely slips."""
-    trials = [phases[0] for phases in plan.trials.values()]
-    counts = Counter(trial.trial_label for trial in trials)
-    order = plan.protocol.order
-    waits = sum(phase.duration is None for phase in plan.phases)
-    listed = ", ".join(f"{label}: {count}" for label, count in sorted(counts.items())[:30])
-    facts = {
-        "Duration": spell_duration(plan.duration)
-        + (f", and {_count(waits, 'wait')} for a key" if waits else ""),
-        "Trials": f"{len(trials)} ({listed}{', ...' if len(counts) > 30 else ''})",
-        "Structure": f"{_count(len(order.runs), 'run')} of {_count(len(order.blocks), 'block')}",
-    }
-    if len(counts) > 1:
-        facts["Significance"] = _significance(trials, len(counts))
-    warnings = [*_on_counts(counts, plan), *_on_confounds(trials, plan), *_on_epochs(plan)]
-    warnings += [*_on_spelling(plan), *_on_cues(plan), *_on_conditions(plan)]
-    return Review(facts, [*warnings, *_on_fatigue(plan)])
+def review(plan: Plan, source: ProtocolFile | None = None) -> Review:
+    """Summarise a plan, and warn of confounds and likely slips. ``source`` has its files."""
+    protocol, facts, warnings = plan.protocol, _facts(plan), list[str]()
+    anchors = {protocol.epoch_phase(name) for name in protocol.epochs}
+    by_part: dict[str, list[Phase]] = defaultdict(list)
+    for phases in plan.trials.values():
+        by_part[phases[0].part].append(next((p for p in phases if p.name in anchors), phases[0]))
+    for part in protocol.played_parts:
+        trials, found = by_part[part.name], [*_on_spelling(part), *_on_order(part, protocol)]
+        # A part such as familiarisation gives no epochs, so its statistics do not matter.
+        if not (part.name and anchors) or any(trial.name in anchors for trial in trials):
+            field = _decoded_field(part, protocol)
+            labels = [trial.item[field] for trial in trials]
+            key = f"Significance, {part.name}" if part.name else "Significance"
+            if _is_corpus(counts := Counter(labels)):
+                facts[key] = _corpus_advice(part)
+            else:
+                if len(counts) > 1:
+                    facts[key] = _significance(trials, len(counts))
+                found += [*_on_counts(counts, part), *_on_confounds(trials, labels, part)]
+        warnings += [f"In the part '{part.name}': {text}" if part.name else text for text in found]
+    warnings += [*_on_conditions(plan, anchors), *review_stimuli(plan, source)]
+    return Review(facts, warnings)
+
+
+def _facts(plan: Plan) -> dict[str, str]:
+    protocol, counts = plan.protocol, Counter(p[0].trial_label for p in plan.trials.values())
+    duration = spell_duration(plan.duration)
+    if waits := sum(phase.duration is None and not phase.branch for phase in plan.phases):
+        duration += f", and {_count(waits, 'wait')} for a key"
+    if any(phase.branch for phase in plan.phases):
+        duration += ", and the phases that depend on an answer"
+    listed = ", ".join(f"{label}: {count}" for label, count in sorted(counts.items()))
+    if len(counts) > _LISTED or len(listed) > 20 * _LISTED:
+        low, high = min(counts.values()), max(counts.values())
+        listed = f"{len(counts):,} labels, with {low if low == high else f'{low} to {high}'} each"
+    shapes = [
+        (f"{part.name}: " if part.name else "")
+        + f"{_count(len(part.order.runs), 'run')} of {_count(len(part.order.blocks), 'block')}"
+        for part in protocol.played_parts
+    ]
+    facts = {"Duration": duration, "Trials": f"{len(plan.trials)} ({listed})"}
+    facts["Structure"] = "; ".join(shapes)
+    if choices := protocol.by_subject:
+        groups = subject_groups(choices)
+        own = (subject_values(choices, str(number + 1)) for number in range(min(groups, 8)))
+        rows = [", ".join(f"{name} {value}" for name, value in values.items()) for values in own]
+        listed = "; ".join(f"{number}: {row}" for number, row in enumerate(rows, 1))
+        facts["Subjects"] = f"{listed}{'; ...' if groups > 8 else ''}; {groups + 1} is like 1"
+    return facts
 
 
 def _count(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _decoded_field(part: Part, protocol: Protocol) -> str:
+    """The trials' label; but for a corpus, the field that its analyses or epochs decode."""
+    named = [one.label for one in (*protocol.analyses, *protocol.epochs.values())]
+    fields = {column_name(name): name for name in part.items[0]}
+    counts = Counter[str]()
+    for item, count in part.counted:
+        counts[item[part.label_field]] += count
+    decoded = [fields[name] for name in named if name in fields] if _is_corpus(counts) else []
+    return decoded[0] if decoded else part.label_field
+
+
+def _is_corpus(counts: Counter[str]) -> bool:
+    """Whether the items are sentences or a long list, which are not meant to be repeated often."""
+    sentences = all(len(label.split()) > 2 or len(label) > 30 for label in counts)
+    return max(counts.values()) <= 3 and (len(counts) >= FEW_TRIALS or sentences)
+
+
+def _corpus_advice(part: Part) -> str:
+    kinds = {name: {item[name] for item in part.items} for name in part.items[0]}
+    shared = [n for n, values in kinds.items() if 1 < len(values) <= len(part.items) / 4]
+    advice = "the items are too rare to be classes"
+    return f"{advice}; to decode a field, add 'label: {shared[0]}'" if shared else advice
 
 
 def needed_accuracy(trials: int, classes: int) -> float | None:
@@ -72,70 +133,118 @@ def _significance(trials: Sequence[Phase], classes: int) -> str:
     needed = needed_accuracy(count, classes)
     if needed is None:
         return f"no accuracy can reach p < {ALPHA} with {count} {what}"
-    return f"p < {ALPHA} needs {needed:.1%} accuracy on {count} {what}; chance is {1 / classes:.1%}"
+    chance = f"chance is {1 / classes:.1%}"
+    return f"p < {ALPHA} needs about {needed:.1%} accuracy on {count} {what}; {chance}"
 
 
-def _on_counts(counts: Counter[str], plan: Plan) -> Iterator[str]:
+def _on_counts(counts: Counter[str], part: Part) -> Iterator[str]:
     (most, many), (rarest, few) = counts.most_common()[0], counts.most_common()[-1]
-    if len(counts) == 1 and not any(spec.label for spec in plan.protocol.trial):
+    if len(counts) == 1 and not any(spec.label for spec in nested(part.sections["trial"])):
         yield f"Every trial is labelled '{most}', so there is nothing to tell apart. Add an item."
     elif few < FEW_TRIALS:
-        yield (
-            f"'{rarest}' has only {few} trials, too few to train on. Raise 'repeat' until every "
-            f"label has {FEW_TRIALS} or more."
-        )
-    if many > 1.5 * few:
+        short = [f"'{label}' has only {n}" for label, n in counts.items() if n < FEW_TRIALS]
+        listed = ", ".join(short[:5]) + " trials"
+        if few == many:
+            listed = f"Every label has only {few} trials"
+        elif len(short) > 5:
+            listed += f", and {len(short) - 5} more labels have under {FEW_TRIALS}"
+        fix = f"Raise 'repeat' until every label has {FEW_TRIALS} or more."
+        yield f"{listed}, too few to train on. {fix}"
+    if many > 1.5 * few and isinstance(part.order.repeat, int):  # weights are meant
         yield f"The labels are unbalanced: '{most}' has {many} trials and '{rarest}' {few}."
 
 
-def _on_spelling(plan: Plan) -> Iterator[str]:
-    for field in plan.protocol.items[0]:
+def _on_spelling(part: Part) -> Iterator[str]:
+    for field in part.items[0]:
         spelt: dict[str, str] = {}
-        for value in dict.fromkeys(item[field] for item in plan.protocol.items):
+        for value in dict.fromkeys(item[field] for item in part.items):
             plain = unicodedata.normalize("NFKC", value).casefold().rstrip(".")
             if spelt.setdefault(plain, value) != value:
                 yield f"'{spelt[plain]}' and '{value}' count as two values of '{field}'."
+                break
 
 
-def _on_cues(plan: Plan) -> Iterator[str]:
-    protocol, field = plan.protocol, plan.protocol.label_field
-    used = (names_in(t) for s in protocol.specs for key, t in s.texts if key in ("show", "play"))
-    plain = all(next(iter(layer)) in _PLAIN_SCENES for s in protocol.specs for layer in s.show)
-    cued = any(protocol.items[0].keys() & names for names in used)
-    if plain and len(protocol.items) > 1 and not cued:
-        yield (
-            "Nothing shows or plays the item, so the participant cannot know it. Write it with a "
-            f"dollar sign, as in 'show: {{text: ${field}}}'."
-        )
-    for spec in protocol.trial:
-        if spec.show and 0 < spec.shortest < _SHORTEST_SHOWN:
-            yield f"'{spec.phase}' lasts less than a frame, so it may never show. Check the unit."
-        elif spec.shortest > _LONGEST_IN_TRIAL:
+def _on_order(part: Part, protocol: Protocol) -> Iterator[str]:
+    """Keys and fields that seem to set the order, but do not."""
+    order, entries = part.order, [spec for _, spec in protocol.entries]
+    used = {*names_in(order.repeat), *(name for spec in entries for name in spec.names)}
+    for field in part.items[0]:
+        if field.lower() in _WEIGHTS and field not in used:
             yield (
-                f"'{spec.phase}' lasts {spell_duration(spec.shortest)} in every trial. A bare "
-                f"number means seconds; if you meant milliseconds, write '{spec.shortest:g} ms'."
+                f"The field '{field}' has no effect on the number of trials. To use it, write "
+                f"'repeat: ${field}' in 'order'."
             )
-
-
-def _on_conditions(plan: Plan) -> Iterator[str]:
-    protocol = plan.protocol
-    conditions = dict.fromkeys(p.condition for p in plan.phases if p.trial and p.condition)
-    has_emg = any(stream.emg or stream.type.lower() == "emg" for stream in protocol.streams)
-    if has_emg and "covert" not in conditions and set(conditions) != {"overt"}:
-        yield "Without 'condition: covert', spelt so, the EMG is never checked for movement."
-    anchors = {protocol.epoch_phase(name) for name in protocol.epochs}
-    cut = {p.condition for p in plan.phases if p.name in anchors}
-    if {"overt", "covert"} <= cut and not protocol.analyses:
+    key, names = "runs" if any(order.runs) else "blocks", [*dict.fromkeys(order.block_conditions)]
+    if len(names) > 1:
+        stems = {name.lower().removesuffix("s") for name in names}
+        for field in part.items[0]:
+            if stems <= {item[field].lower().removesuffix("s") for item in part.items}:
+                yield (
+                    f"'{key}' only names conditions: every item is played under each of "
+                    f"{', '.join(names)}, whatever its '{field}' is. To give each its own items, "
+                    f"use 'parts' with 'only: {{{field}: ...}}'."
+                )
+                break
+        else:
+            told = "condition" in used or any("condition" in spec.only for spec in entries)
+            if not told:
+                yield (
+                    f"Every item is played under each of {', '.join(names)}, and nothing tells "
+                    "the participant which it is. Show $condition; or, if they are kinds of "
+                    "items, use 'parts'."
+                )
+    rarest = min(count for _, count in part.counted)
+    if order.shuffle and not order.seed and rarest < len(order.runs) and not order.block_size:
         yield (
-            "'train' would decode overt and covert trials together. Add 'analyses: [{pipeline: "
-            "tangent-logistic, only: {condition: covert}}]'."
+            "Each session's seed decides which items fall in which run. If the runs are recorded "
+            "on several days, some items would come twice and others never. Add 'seed: $subject' "
+            "to 'order'."
         )
 
 
-def _on_confounds(trials: Sequence[Phase], plan: Plan) -> Iterator[str]:
+def _on_conditions(plan: Plan, anchors: set[str]) -> Iterator[str]:
+    protocol = plan.protocol
+    conditions = {p.condition for p in plan.phases if p.trial and p.condition}
+    has_emg = any(stream.emg or stream.type.lower() == "emg" for stream in protocol.streams)
+    if has_emg and "covert" not in conditions and conditions != {"overt"}:
+        yield "Without 'condition: covert', spelt so, the EMG is never checked for movement."
+    cut = [p for p in plan.phases if p.name in anchors and p.label not in PASSIVE_LABELS]
+    if len({phase.condition for phase in cut} - {""}) < 2:
+        return
+    for analysis in protocol.analyses or [None]:
+        if len(pooled := _pooled_conditions(cut, protocol, analysis)) > 1:
+            which = f"The analysis '{analysis.title}'" if analysis else "'train'"
+            only = f"only: {{condition: {'covert' if 'covert' in pooled else pooled[0]}}}"
+            fix = only if analysis else f"analyses: [{{pipeline: tangent-logistic, {only}}}]"
+            yield f"{which} would decode {' and '.join(pooled)} trials together. Add '{fix}'."
+
+
+def _pooled_conditions(
+    cut: Sequence[Phase], protocol: Protocol, analysis: Analysis | None
+) -> list[str]:
+    """The conditions that an analysis mixes without saying so."""
+    only = dict(analysis.only) if analysis else {}
+    if analysis:
+        rules = analysis.class_filters.values()
+        named = {analysis.label, analysis.hold_out, *only, *(key for rule in rules for key in rule)}
+        if "condition" in named or any("epoch" in rule for rule in rules):
+            return []
+    chosen = only.pop("epoch", None) or (analysis and analysis.epochs)
+    chosen = chosen or [name for name, rule in protocol.epochs.items() if not rule.extra]
+    anchors, pooled = {protocol.epoch_phase(name) for name in chosen}, {}
+    for phase in cut:
+        if phase.name in anchors and phase.condition and phase.condition not in pooled:
+            values = {column_name(name): value for name, value in phase.item.items()}
+            values |= {"run": str(phase.run), "block": str(phase.block), "label": phase.label}
+            if matches({key: own for key, own in only.items() if key in values}, values):
+                pooled[phase.condition] = None
+    return list(pooled)
+
+
+def _on_confounds(trials: Sequence[Phase], labels: Sequence[str], part: Part) -> Iterator[str]:
     blocks: dict[str, set[object]] = defaultdict(set)
-    for trial in trials:
-        blocks[trial.trial_label].add((trial.run, trial.block))
+    for trial, label in zip(trials, labels, strict=True):
+        blocks[label].add((trial.run, trial.block))
     if len(blocks) < 2:
         return
     total = len({(trial.run, trial.block) for trial in trials})
@@ -151,18 +260,18 @@ def _on_confounds(trials: Sequence[Phase], plan: Plan) -> Iterator[str]:
             f"an effect unless whole blocks are held out, as 'train' does. '{label}' then counts "
             f"as {fewest} cases, and significance needs more than the accuracy above."
         )
-    if (share := _explained_position([trial.trial_label for trial in trials])) > _TREND:
+    if (share := _explained_position(labels)) > _TREND:
         yield (
             f"Label is confounded with time: it explains {share:.0%} of where a trial stands in "
             "the session, so fatigue and drying gel look like an effect. Shuffle the trials."
         )
-    conditions = [name for name, _ in groupby(trial.condition for trial in trials)]
-    if 1 < len(conditions) == len(set(conditions)) and not plan.protocol.order.counterbalance:
+    conditions = [name for name, _ in groupby(part.order.block_conditions)]
+    if 1 < len(conditions) == len(set(conditions)) and not part.order.counterbalance:
         yield (
             f"Condition is confounded with time: all of '{conditions[0]}' comes before "
             f"'{conditions[1]}'. Alternate them, or add 'counterbalance'."
         )
-    if not plan.protocol.order.shuffle:
+    if not part.order.shuffle:
         yield "The order is not shuffled, so the participant knows each label before its cue."
 
 
@@ -180,47 +289,3 @@ def _explained_position(labels: Sequence[str]) -> float:
     # A short shuffled session trends by luck; only a trend far beyond that is the design's.
     lucky = between < 6 * (len(places) - 1) * noise
     return 0.0 if lucky else (between - (len(places) - 1) * noise) / (total + noise)
-
-
-def _on_epochs(plan: Plan) -> Iterator[str]:
-    protocol = plan.protocol
-    if not protocol.epochs:
-        yield "No epochs are declared. Add 'epochs:', so that the recording needs no flags."
-    anchors = {protocol.epoch_phase(name) for name in protocol.epochs}
-    shortest = {spec.phase: spec.shortest for spec in protocol.specs}
-    cues = anchors | {
-        spec.phase
-        for spec in protocol.trial
-        if spec.play or any(set(names_in(t)) - {*COUNTERS} for k, t in spec.texts if k == "show")
-    }
-    # The worst case: every jittered phase at its shortest, and every key pressed at once.
-    onsets = [0.0, *accumulate(shortest.get(phase.name, 0.0) for phase in plan.phases)]
-    for name, rule in protocol.epochs.items():
-        opens, closes = rule.start + _TOUCH, rule.stop - _TOUCH
-        indices = [i for i, phase in enumerate(plan.phases) if phase.name == rule.anchor(name)]
-        for index, step in product(() if rule.every else indices[:200], range(-200, 200)):
-            if not (step and 0 <= index + step < len(plan.phases)):
-                continue
-            own, phase = plan.phases[index], plan.phases[index + step]
-            start, stop = (onsets[index + step + n] - onsets[index] for n in (0, 1))
-            # A cue that starts in the epoch, or another label's that is still on when it opens.
-            foreign = phase.trial not in (None, own.trial) and phase.label != own.label
-            still_on = foreign and start <= opens < stop
-            if phase.name in cues and (still_on or opens < start < closes):
-                whose = "" if phase.trial == own.trial else " of another trial"
-                yield (
-                    f"The epochs '{name}' ({rule.start:g} to {rule.stop:g} s) overlap another cue: "
-                    f"'{phase.name}'{whose} can start at {start:g} s. Shorten the epochs, or "
-                    "leave more time between the two."
-                )
-                break
-
-
-def _on_fatigue(plan: Plan) -> Iterator[str]:
-    def is_break(phase: Phase) -> bool:
-        return phase.duration is None or phase.section in ("between_blocks", "between_runs")
-
-    stretches = (own for pause, own in groupby(plan.phases, is_break) if not pause)
-    longest = max((sum(phase.duration or 0 for phase in own) for own in stretches), default=0)
-    if longest > LONG_STRETCH:
-        yield f"{spell_duration(longest)} pass without a break. Add blocks and 'between_blocks'."

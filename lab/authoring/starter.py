@@ -12,11 +12,11 @@ import yaml
 from ...common.files import atomic_write, require_free, write_text
 from ...paradigms.errors import ProtocolError
 from ...paradigms.loading.composition import compose
+from ...paradigms.loading.phase_checks import PhaseChecker
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.scenes.registry import SCENES
 from ...paradigms.schema.document import parse_yaml
 from ...paradigms.schema.protocol import Protocol
-from ...paradigms.schema.variables import possible_texts
 from ..errors import LabError
 
 Schema = dict[str, Any]
@@ -32,11 +32,12 @@ def write_copy(source: ProtocolFile, path: Path, *, overwrite: bool) -> list[Pat
     require_free(path, overwrite=overwrite)
     composed = compose(source.path)
     texts = list(composed.texts.values())[::-1]
-    files = {name: source.path.parent / name for name in _named_files(source.protocol)}
-    blocks = _blocks(texts)
-    if composed.item_file:
-        files[composed.item_file.name] = composed.item_file
-        blocks["items"] = _dump("items", composed.item_file.name)
+    files, blocks = _named_files(source), _blocks(texts)
+    # A single list is put beside the copy, wherever it lay.
+    typed = parse_yaml("".join(blocks.values()), "copy").tree.get("items")
+    if isinstance(typed, str) and typed in composed.item_files:
+        files[composed.item_files[typed].name] = files.pop(typed)
+        blocks["items"] = _dump("items", composed.item_files[typed].name)
     blocks["name"] = _dump("name", path.stem)
     copies = _to_copy(files, path.parent, overwrite)
     for target, original in copies.items():
@@ -89,14 +90,18 @@ def _joined(blocks: dict[str, str]) -> str:
     )
 
 
-def _named_files(protocol: Protocol) -> set[str]:
-    """Every text that may name a file: any scene's option may, in an installed scene."""
-    names = {protocol.screen.font or ""}
-    for section, specs in protocol.sections.items():
-        for spec in specs:
-            texts = [text for key, text in spec.texts if key in ("show", "play")]
-            names.update(name for text in texts for name in possible_texts(text, protocol, section))
-    return {name.replace("\\", "/") for name in names if re.fullmatch(r".{1,200}\.\w{2,5}", name)}
+def _named_files(source: ProtocolFile) -> dict[str, Path]:
+    """The item lists, and what may be a picture, sound or font, for each group of subjects."""
+    files = {}
+    for own in source.for_each_group():
+        checker = PhaseChecker(own.protocol, own.path.parent, check_fonts=False)
+        checker.check()
+        names = {
+            name.replace("\\", "/") for name in (*checker.files, own.protocol.screen.font or "")
+        }
+        files |= {n: own.path.parent / n for n in names if re.fullmatch(r".{1,200}\.\w{2,5}", n)}
+        files |= compose(own.path, own.subject).item_files
+    return files
 
 
 def _to_copy(files: dict[str, Path], folder: Path, overwrite: bool) -> dict[Path, Path]:
@@ -125,7 +130,9 @@ def protocol_schema() -> Schema:
     strict = Protocol.model_json_schema()
     schema = _lenient_object(strict)
     # With 'extends', any key may come from the other file.
-    schema["if"], schema["else"] = {"required": ["extends"]}, {"required": schema.pop("required")}
+    whole = [{"required": ["name", *keys]} for keys in (["items", "trial"], ["parts"])]
+    schema["if"], schema["else"] = {"required": ["extends"]}, {"anyOf": whole}
+    del schema["required"]
     schema["properties"]["extends"] = {
         "type": "string",
         "description": "A file or shipped protocol whose keys count unless they are given here.",
@@ -134,6 +141,8 @@ def protocol_schema() -> Schema:
     scenes = [_lenient_object(s.model_json_schema()) | {"required": [n]} for n, s in SCENES.items()]
     installed = {"type": "object", "propertyNames": {"not": {"enum": list(SCENES)}}}
     layer = {"anyOf": [{"enum": list(SCENES)}, {"type": "string"}, *scenes, installed]}
+    for design in (schema, parts["PartSpec"]):
+        design["properties"]["items"]["anyOf"].append({"type": "object"})
     show = parts["PhaseSpec"]["properties"]["show"]
     show["anyOf"] = [layer, {"type": "array", "items": layer}]
     return {"$schema": "http://json-schema.org/draft-07/schema#", **schema, "definitions": parts}

@@ -12,13 +12,14 @@ examples:
 import argparse
 
 from ...common.text import printable
-from ..terminal.output import table
+from ..terminal.output import note, table
 from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_protocol(parser)
     options.add_seed(parser, "the seed of the plan to review")
+    parser.add_argument("--subject", default="", metavar="S", help="whose lists, files and order")
     parser.add_argument("--codes", action="store_true", help="list the trigger codes")
 
 
@@ -27,11 +28,15 @@ def run(args: argparse.Namespace) -> None:
     from ...paradigms.presentation.triggers import with_codes
     from ..authoring.review import review
 
-    protocol = options.load(args.protocol, check_fonts=True).protocol
-    plan = make_plan(protocol, args.seed)
-    found = review(plan)
+    source = options.load(args.protocol, check_fonts=True).for_subject(args.subject)
+    if source.subject and not args.subject:
+        read = ", ".join(own.subject for own in source.for_each_group())
+        note(f"Checked for subject {read}. For another, add --subject.")
+    protocol = source.protocol
+    plan = make_plan(protocol, args.seed, subject=args.subject)
+    found = review(plan, source)
     print(f"'{printable(protocol.name)}' is a valid protocol.")
-    print(table((f"{name}:", fact) for name, fact in found.facts.items()))
+    print(table((f"{name}:", printable(fact)) for name, fact in found.facts.items()))
     for warning in found.warnings:
         print(f"Warning: {printable(warning)}")
     if not found.warnings:

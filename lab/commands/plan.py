@@ -17,12 +17,13 @@ from . import options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_protocol(parser)
     options.add_seed(parser, "the seed that orders the trials")
-    parser.add_argument("--subject", default="", metavar="S", help="whose counterbalanced order")
+    parser.add_argument("--subject", default="", metavar="S", help="whose lists and order")
     options.add_runs(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...paradigms.planning.plan import make_plan, write_plan
+    from ...paradigms.planning.plan import make_plan
+    from ...paradigms.planning.table import write_plan
 
-    protocol = options.load(args.protocol).protocol
+    protocol = options.load(args.protocol).for_subject(args.subject).protocol
     write_plan(make_plan(protocol, args.seed, subject=args.subject, runs=args.run), sys.stdout)

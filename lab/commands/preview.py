@@ -20,16 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="F.html", help="the page (default NAME-storyboard.html)"
     )
     options.add_seed(parser, "the seed of the plan to show")
+    parser.add_argument("--subject", default="", metavar="S", help="whose lists, files and order")
     options.add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from ..authoring.storyboard import storyboard
 
-    source = options.load(args.protocol, check_fonts=True)
+    source = options.load(args.protocol, check_fonts=True).for_subject(args.subject)
     out = args.out or Path(f"{source.path.stem}-storyboard.html")
     if out.is_dir():
         out /= f"{source.path.stem}-storyboard.html"
     require_free(out, overwrite=args.overwrite)
-    write_text(out, storyboard(source, args.seed))
+    write_text(out, storyboard(source, args.seed, args.subject))
     print(f"Storyboard: {out.absolute()}")

@@ -1,7 +1,6 @@
-"""One document from a protocol file, the files that it extends, its values and its item list."""
+"""One document from a protocol file, the files that it extends, its values and its item lists."""
 
-import csv
-import io
+import glob
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,25 +8,28 @@ from typing import Any
 
 from ...common.problems import closest
 from ..errors import ProtocolError
-from ..schema.base import NAME
-from ..schema.document import MAX_VALUES, Document, Location, Mistake, parse_yaml
-from ..schema.variables import fill_known, names_in
+from ..schema.document import Document, Mistake, parse_yaml
+from ..schema.order import subject_values
+from ..schema.variables import fill, fill_known, map_texts, names_in, texts_in
 from ..text_files import read_text
-from .shipped import find_file, shipped_protocols
+from .item_lists import ItemLists, item_holders
+from .shipped import shipped_protocols
 
 MAX_FILES = 10
-MAX_CHARACTERS = 20_000_000
+MAX_CHARACTERS = 50_000_000
 
 
 @dataclass
 class Composition:
-    """A protocol that needs no other YAML or CSV file."""
+    """A protocol that needs no other YAML file or item list."""
 
     document: Document
     texts: dict[Path, str]
     """Each YAML file's text, the one that was named first."""
     notes: list[str]
-    item_file: Path | None = None
+    item_files: dict[str, Path]
+    subject: str = ""
+    """Whose values were filled in, if the protocol differs between participants."""
 
 
 def locate(name: str, folder: Path = Path()) -> Path:
@@ -45,22 +47,40 @@ def locate(name: str, folder: Path = Path()) -> Path:
     raise ProtocolError(f"There is no protocol file or shipped protocol named '{name}'. {hint}")
 
 
-def compose(path: Path) -> Composition:
-    """Read a protocol file, the files that it extends, and its item list."""
-    composed = Composition(Document({}, {}), {}, [])
+def compose(path: Path, subject: str = "") -> Composition:
+    """Read a protocol file, the files that it extends, and its item lists.
+
+    Without a ``subject``, it is read for one whose files are there, or else for the first.
+    """
+    composed = Composition(Document({}, {}), {}, [], {})
     _add(path, composed)
     document = composed.document
-    values = document.tree.get("values")
-    if isinstance(values, dict) and all(isinstance(value, str) for value in values.values()):
-        document.tree = _Filler(values, document).fill(document.tree) | {"values": values}
-    if isinstance(name := document.tree.get("items"), str):
-        try:
-            composed.item_file = find_file(name, Path(document.place(("items",))[0]).parent)
-        except ValueError as error:
-            message = f"{error} For words, write a list like [agua, comida]."
-            document.mistakes.append(Mistake(("items",), message))
-        else:
-            composed.notes += read_items(composed.item_file, document)
+    values = document.tree.get("values", {})
+    if _is_mapping_of(values, str) and values:
+        document.tree = _filled(document.tree, values, document) | {"values": values}
+    subject = subject or _subject_with_files(document.tree, path.parent) or "01"
+    own = _own_values(document, subject)
+    lists = ItemLists(document, composed.notes, composed.item_files)
+    in_lists = names_in([holder["items"] for _, holder in item_holders(document.tree)])
+    for _, holder in item_holders(document.tree):
+        holder["items"] = _filled(holder["items"], own | {"subject": subject}, document)
+    lists.read()
+    firsts = [
+        holder["items"][:1]
+        for _, holder in item_holders(document.tree)
+        if isinstance(holder["items"], list)
+    ]
+    is_field = any(
+        isinstance(item, dict) and "subject" in item for first in firsts for item in first
+    )
+    if "subject" in in_lists or (not is_field and "subject" in names_in(document.tree)):
+        composed.subject = subject
+        own |= {} if is_field else {"subject": subject}
+    if own and _is_mapping_of(values, str):
+        composed.subject = subject
+        document.tree = _filled(document.tree, own, document)
+        document.tree["values"] = document.tree.get("values", {}) | own
+    lists.settle()
     return composed
 
 
@@ -96,82 +116,41 @@ def _parent(own: Document, path: Path, composed: Composition) -> Path:
     return parent
 
 
-class _Filler:
-    def __init__(self, values: dict[str, str], document: Document) -> None:
-        self._values, self._document = values, document
-        self._longest = max(map(len, values.values()), default=0)
-        self._room = MAX_CHARACTERS
-
-    def fill(self, node: Any) -> Any:
-        if isinstance(node, dict):
-            return {key: self.fill(child) for key, child in node.items()}
-        if isinstance(node, list):
-            return [self.fill(child) for child in node]
-        self._room -= len(node) + node.count("$") * self._longest
-        if self._room < 0:
-            message = f"the values expand to over {MAX_CHARACTERS:,} characters. Shorten them."
-            raise self._document.error([Mistake(("values",), message)])
-        return fill_known(node, self._values)
+def _is_mapping_of(tree: Any, kind: type) -> bool:
+    return isinstance(tree, dict) and all(isinstance(value, kind) for value in tree.values())
 
 
-_SEPARATORS = ("\t", ";", ",")
+def _filled(tree: Any, values: dict[str, str], document: Document) -> Any:
+    longest = max(map(len, values.values()))
+    if sum(len(text) + text.count("$") * longest for text in texts_in(tree)) > MAX_CHARACTERS:
+        message = f"the values expand to over {MAX_CHARACTERS:,} characters. Shorten them."
+        raise document.error([Mistake(("values",), message)])
+    return map_texts(tree, lambda text: fill_known(text, values))
 
 
-def read_items(path: Path, into: Document) -> tuple[str, ...]:
-    """Replace the document's items by the rows of a file. Returns what had to be assumed."""
-    file = read_text(path)
-    rows = _rows(file.text, path)
-    if len(rows) < 2:
-        raise ProtocolError(
-            f"{path}:1: there are no items. Put the field names in the first row, such as "
-            "word,class, and one item in each further row."
-        )
-    (first, header), *body = rows
-    if len(header) * len(body) > MAX_VALUES:
-        raise ProtocolError(f"{path}:1: this is over the limit of {MAX_VALUES:,} cells. Split it.")
-    if odd := [name for name in header if name and not re.fullmatch(NAME, name)]:
-        raise ProtocolError(
-            f"{path}:{first}: '{odd[0]}' cannot name a field. The first row must hold only names, "
-            "of letters, digits, '-' or '_'. Delete any title above it."
-        )
-    # A spreadsheet's "Word" is the protocol's $word.
-    used = set(names_in(str(into.tree)))
-    header = [
-        name.lower() if name not in used and name.lower() in used else name for name in header
-    ]
-    if twice := [name for name in header if name and header.count(name) > 1]:
-        raise ProtocolError(f"{path}:{first}: two columns are named '{twice[0]}'. Rename one.")
-    items = []
-    places: dict[Location, tuple[str, int]] = {}
-    for index, (line, cells) in enumerate(body):
-        named = dict(zip(header, cells + [""] * len(header), strict=False))
-        if any(
-            cell for name, cell in zip(header + [""] * len(cells), cells, strict=False) if not name
-        ):
-            raise ProtocolError(
-                f"{path}:{line}: a cell has no column name above it. Name the column, or put "
-                "quotes around text that holds the separator."
-            )
-        items.append({name: cell for name, cell in named.items() if name})
-        places["items", index] = (str(path), line)
-    into.tree["items"] = items
-    into.places |= places
-    return file.notes
+def _own_values(document: Document, subject: str) -> dict[str, str]:
+    """What ``by_subject`` gives this participant."""
+    choices, values = document.tree.get("by_subject", {}), document.tree.get("values", {})
+    lists = choices.values() if _is_mapping_of(choices, list) else [[]]
+    if not all(own and all(isinstance(value, str) for value in own) for own in lists):
+        message = "by_subject: give each name a list of values, like {list: [A, B]}."
+        raise document.error([Mistake(("by_subject",), message)])
+    for name in choices:
+        if isinstance(values, dict) and name in values:
+            message = f"${name} is in 'values' too. Keep one of them."
+            document.mistakes.append(Mistake(("by_subject", name), message))
+    return subject_values(choices, subject)
 
 
-def _rows(text: str, path: Path) -> list[tuple[int, list[str]]]:
-    """The rows that are not empty, each with its line."""
-    hint = re.match(r"\"?sep=(.)\"?\n", text, re.I)
-    text = "\n" + text[hint.end() :] if hint else text
-    header = re.sub(r'"[^"]*"', "", text.lstrip("\n ").partition("\n")[0])
-    # With one column there is no separator, and a comma belongs to the word.
-    separator = hint[1] if hint else next((s for s in _SEPARATORS if s in header), "\x1f")
-    try:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except (csv.Error, ValueError) as error:
-        raise ProtocolError(f"{path}:1: this is not a table ({error}). Save it as CSV.") from None
-    rows = [(line, cells) for line, cells in rows if any(cells)]
-    if broken := [line for line, cells in rows if text.count('"') % 2 and "\n" in "".join(cells)]:
-        raise ProtocolError(f"{path}:{broken[0]}: a quote before here is never closed. Close it.")
-    return rows
+def _subject_with_files(tree: dict[str, Any], folder: Path) -> str | None:
+    """The first participant who has a file that a path with ``$subject`` names."""
+    for text in texts_in(tree):
+        if "subject" in (names := names_in(text)) and re.search(r"\.\w{2,5}$", text):
+            path = fill(text.replace("\\", "/"), dict.fromkeys(names, "\1") | {"subject": "\2"})
+            pattern = re.escape((folder / path).as_posix()).replace("\1", ".*")
+            pattern = pattern.replace("\2", "([^/]+?)")
+            wildcards = re.sub("[\1\2]", "*", glob.escape(str(folder / path)))
+            for found in sorted(glob.glob(wildcards)):  # noqa: PTH207 (it may be absolute)
+                if match := re.fullmatch(pattern, Path(found).as_posix()):
+                    return match[1]
+    return None

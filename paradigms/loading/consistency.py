@@ -1,152 +1,196 @@
-"""Mistakes that only show when a protocol's keys and files are read together."""
+"""Mistakes in the items, the order, and the names that epochs and analyses refer to."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from pathlib import Path
-
-from pydantic import ValidationError
+from collections.abc import Iterator, Mapping
 
 from ...common.problems import suggest
-from ..markers import RESERVED_FIELDS
-from ..planning.ordering import can_space
-from ..scenes.fonts import require_font
-from ..scenes.registry import scene_class
-from ..scenes.stage import Stage
+from ..errors import ProtocolError
+from ..markers import column_name
+from ..planning.ordering import arrange, is_constrained, limits_of
 from ..schema.analyses import analysis_mistakes
-from ..schema.base import explain
-from ..schema.document import Location, Mistake
-from ..schema.keys import KEY_NAMES
-from ..schema.phases import Layer, PhaseSpec
-from ..schema.protocol import MAX_TRIALS, Protocol
-from ..schema.variables import COUNTERS, fill, names_in, possible_texts, possible_values
+from ..schema.document import Mistake
+from ..schema.order import MAX_TRIALS, subject_groups
+from ..schema.parts import Part
+from ..schema.protocol import Protocol
+from ..schema.variables import COUNTERS, names_in
 
-MAX_PHASES = 500_000
-
-
-def find_mistakes(protocol: Protocol) -> list[Mistake]:
-    """Everything that would stop the protocol from being planned or epoched."""
-    mistakes = [*_in_items(protocol)]
-    if not protocol.items[0]:
-        return mistakes
-    too_large = [*_in_size(protocol)]
-    mistakes += too_large or ([] if mistakes else _in_order(protocol))
-    for section, phases in protocol.sections.items():
-        for index, phase in enumerate(phases):
-            mistakes += _in_variables(phase, protocol, section, (section, index))
-            mistakes += _in_keys(phase, protocol, section, (section, index))
-    return [*mistakes, *_in_epochs(protocol), *_in_analyses(protocol)]
+MAX_GROUPS = 1000
 
 
-def _in_items(protocol: Protocol) -> Iterator[Mistake]:
-    fields = list(protocol.items[0])
-    if not fields:
-        yield Mistake(("items", 0), "this item is empty. Write it like {word: agua}.")
+def find_design_mistakes(protocol: Protocol) -> list[Mistake]:
+    """What is wrong with items and order. With the code "unplannable", nothing else is checked."""
+    if broken := [*_in_lists(protocol)] or [
+        mistake for part in protocol.played_parts for mistake in _in_items(part, protocol)
+    ]:
+        return [Mistake(m.location, m.message, "unplannable") for m in broken]
+    mistakes = []
+    total = sum(count for part in protocol.played_parts for _, count in part.counted)
+    if total > MAX_TRIALS:
+        message = f"{total:,} trials are over the limit of {MAX_TRIALS:,}. Lower 'repeat'."
+        at = (*protocol.played_parts[0].locations["order"], "repeat")
+        return [Mistake(at, message, "unplannable")]
+    for part in protocol.played_parts:
+        mistakes += _in_order(part)
+    if protocol.after_practice and not any(p.order.practice.trials for p in protocol.played_parts):
+        mistakes += [
+            Mistake(("after_practice",), "there is no practice. Add 'practice: 4' to 'order'.")
+        ]
+    taken = {*COUNTERS, "condition", *(["part"] if protocol.parts else [])}
+    for name in protocol.values:
+        key = "by_subject" if name in protocol.by_subject else "values"
+        if name in taken or (key == "values" and name in protocol.item_fields):
+            mistakes += [Mistake((key, name), f"${name} already has a meaning. Rename this value.")]
+    if subject_groups(protocol.by_subject) > MAX_GROUPS:
+        message = f"this makes over {MAX_GROUPS:,} groups of participants. Use fewer values."
+        mistakes += [Mistake(("by_subject",), message)]
+    return mistakes
+
+
+def _in_lists(protocol: Protocol) -> Iterator[Mistake]:
+    designs = {(): protocol, **{("parts", name): part for name, part in protocol.parts.items()}}
+    for at, design in designs.items():
+        for index, item in enumerate(design.items):
+            if not item:
+                yield Mistake(
+                    (*at, "items", index), "this item is empty. Write it like {word: agua}."
+                )
+            elif design.items[0] and item.keys() != design.items[0].keys():
+                yield Mistake(
+                    (*at, "items", index),
+                    f"this item has {', '.join(item)} but the first has "
+                    f"{', '.join(design.items[0])}. Give every item the same fields.",
+                )
+        for key in ("items", "trial") if at or not protocol.parts else ():
+            if not (getattr(design, key) or getattr(protocol, key)):
+                yield Mistake(at or (key,), f"'{key}' is missing. Add it.", "missing")
+
+
+def _in_items(part: Part, protocol: Protocol) -> Iterator[Mistake]:
+    at, own = part.locations, protocol.parts.get(part.name, protocol)
+    if not part.items:
+        wanted = [f"{name} {protocol.values.get(name)}" for name in protocol.by_subject]
+        cause = f"the {' and '.join(wanted)}" if wanted else "these values"
+        where = at["only"] if getattr(own, "only", None) else ("by_subject",)
+        yield Mistake(where, f"no item has {cause}. Check the spelling in the item list.")
         return
-    for name in fields:
-        if name in RESERVED_FIELDS or name in COUNTERS:
-            yield Mistake(("items", 0, name), f"Unspoken itself uses '{name}'. Rename this field.")
-    for index, item in enumerate(protocol.items):
-        if set(item) != set(fields):
-            cause = (
-                f"this has {', '.join(item) or 'nothing'} but the first has {', '.join(fields)}."
-            )
-            yield Mistake(("items", index), f"{cause} Give every item the same fields.")
-    if protocol.label and protocol.label not in fields:
-        hint = suggest(protocol.label, fields)
-        yield Mistake(("label",), f"the items have no field '{protocol.label}'. {hint}")
-    elif "label" in fields and protocol.label_field != "label":
-        yield Mistake(("label",), "the items already have a field 'label'. Rename that field.")
-    for name in set(protocol.values) & {*fields, *COUNTERS, "condition"}:
-        yield Mistake(("values", name), f"${name} already has a meaning. Rename this value.")
-
-
-def _in_size(protocol: Protocol) -> Iterator[Mistake]:
-    order = protocol.order
-    trials, blocks = len(protocol.items) * order.repeat, len(order.runs) * len(order.blocks)
-    played = {key: sum(spec.repeat for spec in specs) for key, specs in protocol.sections.items()}
-    phases = (trials + order.practice) * played.pop("trial")
-    if trials > MAX_TRIALS or phases + min(blocks, trials) * sum(played.values()) > MAX_PHASES:
+    fields = list(part.items[0])
+    if own.label and own.label not in fields:
         yield Mistake(
-            ("order", "repeat"),
-            f"{trials:,} trials are over the limit of {MAX_TRIALS:,} trials and {MAX_PHASES:,} "
-            "phases. Lower 'repeat'.",
+            at["label"], f"the items have no field '{own.label}'. {suggest(own.label, fields)}"
         )
-    elif blocks > trials:
-        fix = "Raise 'repeat' or use fewer blocks."
-        yield Mistake(("order", "blocks"), f"{trials} trials cannot fill {blocks:,} blocks. {fix}")
+    elif "label" in fields and part.label_field != "label":
+        yield Mistake(at["label"], "the items already have a field 'label'. Rename that field.")
+    for name in fields:
+        if column_name(name) != name and column_name(name) in fields:
+            message = f"'{name}' is recorded as {column_name(name)}, which is taken. Rename one."
+            yield Mistake((*at["items"], 0, name), message)
+    repeat = part.order.repeat
+    names = names_in(repeat) if isinstance(repeat, str) else []
+    if unknown := [name for name in names if name not in fields]:
+        message = f"the items have no field '{unknown[0]}'. {suggest(unknown[0], fields)}"
+        yield Mistake((*at["order"], "repeat"), message)
+        return
+    trials = 0
+    for row, item in zip(part.rows, part.items, strict=True):
+        if not item[part.label_field]:
+            message = f"'{part.label_field}' has no value. It labels the trial: fill it in."
+            yield Mistake((*at["items"], row, part.label_field), message)
+        try:
+            trials += part.count(item)
+        except ValueError as error:
+            trials += 1
+            yield Mistake((*at["items"], row, *names[:1]), f"repeat: {error}")
+    if not trials:
+        yield Mistake((*at["order"], "repeat"), "this is 0 for every item, so there are no trials.")
 
 
-def _in_order(protocol: Protocol) -> Iterator[Mistake]:
-    order, field = protocol.order, protocol.label_field
+def _in_order(part: Part) -> Iterator[Mistake]:
+    order, fields = part.order, list(part.counted[0][0])
+    found = [*_in_counts(part), *_in_conditions(part)]
+    found += [
+        ("balance", f"the items have no field '{name}'. {suggest(name, fields)}")
+        for name in order.balance
+        if name not in fields
+    ]
+    if order.lead_in and not part.field_with(order.lead_in):
+        label = next(label for label in order.lead_in if label not in part.labels)
+        found += [("lead_in", f"no item is labelled '{label}'. {suggest(label, part.labels[:30])}")]
+    for key in ("max_in_a_row", "lead_in", "balance"):
+        if getattr(order, key) and (order.block_size or not order.shuffle):
+            found += [(key, "this needs shuffled, mixed blocks. Delete it.")]
+    for key, message in found or _in_spacing(part):
+        yield Mistake((*part.locations["order"], key), message)
 
-    def mistake(key: str, message: str) -> Mistake:
-        return Mistake(("order", key), message)
 
-    if order.block_size:
-        blocks, (low, high) = len(order.runs) * len(order.blocks), order.block_size
-        fewest, most = blocks // len(protocol.items), -(-blocks // len(protocol.items))
-        if not most * low <= order.repeat <= fewest * high:
-            rounds = -(-order.repeat // high), order.repeat // low
-            needed = [len(protocol.items) * count for count in rounds]
+def _in_counts(part: Part) -> Iterator[tuple[str, str]]:
+    order, counts = part.order, [count for _, count in part.counted]
+    blocks, trials = len(order.runs) * len(order.blocks), sum(counts)
+    if isinstance(order.repeat, dict) and not part.repeats_by_condition:
+        for label in order.repeat.keys() - part.labels:
+            yield "repeat", f"no item is labelled '{label}'. {suggest(label, part.labels[:30])}"
+    if blocks * (len(order.lead_in) + 1) > trials:
+        yield (
+            "blocks",
+            f"{trials} trials cannot fill {blocks:,} blocks. Raise 'repeat' or use fewer blocks.",
+        )
+    elif order.block_size and len(set(counts)) > 1:
+        yield "block_size", "this needs the same 'repeat' for every item. Delete one of them."
+    elif order.block_size:
+        (low, high), items, repeat = order.block_size, len(counts), counts[0]
+        if not -(-blocks // items) * low <= repeat <= blocks // items * high:
+            needed = [items * n for n in (-(-repeat // high), repeat // low)]
             fix = "Make runs × blocks {} to {}".format(*needed)
-            yield mistake(
+            yield (
                 "block_size",
-                f"{order.repeat} trials of each item do not fit {blocks} blocks of {low} to "
+                f"{repeat} trials of each item do not fit {blocks} blocks of {low} to "
                 f"{high}. {fix if needed[0] <= needed[1] else 'Change repeat or the block size'}.",
             )
-    if order.max_in_a_row:
-        counts = Counter(item[field] for item in protocol.items * order.repeat)
-        if order.block_size or not order.shuffle:
-            yield mistake("max_in_a_row", "this needs shuffled, mixed blocks. Delete it.")
-        elif not can_space(counts, order.max_in_a_row):
-            label = counts.most_common(1)[0][0]
-            fix = "Raise this." if counts.keys() - {label} else "Put commas between the items."
-            cause = f"too few other trials can come between those of '{label}'."
-            yield mistake("max_in_a_row", f"{cause} {fix}")
+
+
+def _in_conditions(part: Part) -> Iterator[tuple[str, str]]:
+    order = part.order
     if order.counterbalance == "items" and order.shuffle:
-        yield mistake("counterbalance", "shuffling would undo this. Add 'shuffle: false'.")
+        yield "counterbalance", "shuffling would undo this. Add 'shuffle: false'."
     elif (key := order.counterbalance) in ("runs", "blocks") and len(set(getattr(order, key))) < 2:
-        yield mistake("counterbalance", f"all {key} are alike. Write '{key}: [overt, covert]'.")
+        yield "counterbalance", f"all {key} are alike. Write '{key}: [overt, covert]'."
     if any(order.runs) and any(order.blocks):
-        yield mistake("blocks", "the runs already have conditions. Give a number here.")
-    if any(order.runs + order.blocks) and "condition" in protocol.items[0]:
-        yield mistake("runs", "the items already have a condition. Give a number here.")
-    if protocol.after_practice and not order.practice:
-        yield Mistake(("after_practice",), "there is no practice. Add 'practice: 4' to 'order'.")
+        yield "blocks", "the runs already have conditions. Give a number here."
+    if any(order.runs + order.blocks) and "condition" in part.counted[0][0]:
+        yield "runs", "the items already have a condition. Give a number here."
+    if part.repeats_by_condition and "condition" in part.items[0]:
+        yield (
+            "repeat",
+            "the items already have a condition. Give their numbers in a field, as in $n.",
+        )
 
 
-def _in_variables(
-    phase: PhaseSpec, protocol: Protocol, section: str, at: Location
-) -> Iterator[Mistake]:
-    known = [*next(possible_values(protocol, section)), *protocol.values]
-    for key, text in phase.texts:
-        for name in names_in(text):
-            if name not in known:
-                message = f"${name} has no value here. {suggest(name, known)}"
-                yield Mistake((*at, key), message, f"no-{name}")
-    for code in possible_texts(phase.code, protocol, section) if phase.code else ():
-        if not (code.isdecimal() and len(code) < 4 and 1 <= int(code) <= 255):
-            yield Mistake((*at, "code"), f"'{code}' is not a trigger code. Use 1 to 255.")
+def _in_spacing(part: Part) -> Iterator[tuple[str, str]]:
+    try:
+        limits = limits_of(part)
+        if is_constrained(part.order) and part.order.shuffle and not part.order.block_size:
+            arrange(part, 0, 0, mixed=False)
+        elif limits:
+            counts = Counter[str]()
+            for item, count in part.counted:
+                counts[item[limits.field]] += count
+            if label := limits.crowded(counts):
+                fix = "Raise this." if len(counts) > 1 else "Put commas between the items."
+                raise ProtocolError(
+                    f"too few other trials can come between those of '{label}'. {fix}"
+                )
+    except ProtocolError as error:
+        yield "lead_in" if error.problem.code == "lead-in" else "max_in_a_row", str(error)
 
 
-def _in_keys(phase: PhaseSpec, protocol: Protocol, section: str, at: Location) -> Iterator[Mistake]:
-    for role in ("until", "listen", "extend"):
-        for key in getattr(phase, role):
-            if key not in KEY_NAMES:
-                yield Mistake((*at, role), f"'{key}' is not a key. {suggest(key, KEY_NAMES)}")
-    answers = phase.until + phase.listen
-    for key in possible_texts(phase.correct, protocol, section) if phase.correct else ():
-        if key.lower() not in answers:
-            message = f"the key '{key}' cannot be pressed here. Add it to 'until' or 'listen'."
-            yield Mistake((*at, "correct"), message)
-    if phase.extend and phase.length is None:
-        yield Mistake((*at, "extend"), "this phase has no length to extend. Add 'for'.")
+def find_reference_mistakes(protocol: Protocol, own: Mapping[str, set[str]]) -> list[Mistake]:
+    """What epochs and analyses name in vain. ``own`` has the phases' labels and conditions."""
+    return [*_in_epochs(protocol), *_in_analyses(protocol, own)]
 
 
 def _in_epochs(protocol: Protocol) -> Iterator[Mistake]:
     phases = {spec.phase: spec for spec in protocol.specs}
-    in_trial = {spec.phase for spec in protocol.trial}
-    fields = list(protocol.items[0])
+    in_trial = {spec.phase for spec in protocol.trial_specs}
+    fields = list(dict.fromkeys([*protocol.item_fields, *protocol.fields]))
     for name, rule in protocol.epochs.items():
         phase, at = protocol.epoch_phase(name), ("epochs", name)
         if phase not in phases:
@@ -165,81 +209,26 @@ def _in_epochs(protocol: Protocol) -> Iterator[Mistake]:
                 yield Mistake((*at, "onset", "emg"), f"the items have no field '{field}'. {hint}")
 
 
-def _in_analyses(protocol: Protocol) -> Iterator[Mistake]:
-    specs = [(section, spec) for section, specs in protocol.sections.items() for spec in specs]
-    columns: dict[str, set[str] | None] = {
-        name: {item.get(name, "") for item in protocol.items} for name in protocol.items[0]
-    }
-    labels = {item.get(protocol.label_field, "") for item in protocol.items}
-    labels.update(*(columns.get(rule.label or "") or () for rule in protocol.epochs.values()))
-    conditions = {*protocol.order.runs, *protocol.order.blocks, *(columns.get("condition") or ())}
-    for section, spec in specs:
-        labels.update(possible_texts(spec.label or "", protocol, section))
-        conditions.update(possible_texts(spec.condition or "", protocol, section))
+def _in_analyses(protocol: Protocol, own: Mapping[str, set[str]]) -> Iterator[Mistake]:
+    if not protocol.analyses:
+        return iter(())
+    known: dict[str, set[str]] = {}
+    for part in protocol.played_parts:
+        for item, _ in part.counted:
+            for name, value in item.items():
+                known.setdefault(column_name(name), set()).add(value)
+    labels = {*protocol.labels, *own["label"]}
+    labels.update(*(known.get(rule.label or "", ()) for rule in protocol.epochs.values()))
+    conditions = {c for part in protocol.played_parts for c in part.order.block_conditions}
+    conditions |= known.get("condition", set()) | own["condition"]
+    columns: dict[str, set[str] | None] = {name: known.get(name) for name in protocol.fields}
     columns |= {"label": labels - {""}, "condition": conditions - {""}, "epoch": {*protocol.epochs}}
-    answers = [f"{spec.phase}_{part}" for _, spec in specs for part in ("key", "correct")]
+    if "each" in (rule.label for rule in protocol.epochs.values()):
+        columns["label"] = None
+    answers = [f"{spec.phase}_{part}" for spec in protocol.specs for part in ("key", "correct")]
     columns |= dict.fromkeys(["repetition", "run", "block", "trial", "flag", *answers])
-    phases = [spec.phase for _, spec in specs]
+    columns |= {name: set(values) for name, values in protocol.by_subject.items()}
+    phases = [spec.phase for spec in protocol.specs]
     return analysis_mistakes(
         protocol.analyses, epochs=protocol.epochs, phases=phases, columns=columns
     )
-
-
-def find_stimulus_mistakes(protocol: Protocol, folder: Path, check_fonts: bool) -> list[Mistake]:
-    """Unknown scenes, wrong options, missing files and letters, for every item."""
-    if any(item.keys() != protocol.items[0].keys() or not item for item in protocol.items):
-        return []
-    stage = Stage((800, 600), protocol.screen, folder)
-    if protocol.screen.font and (bad := _try(("screen", "font"), require_font, stage.font_file)):
-        return bad
-    mistakes, labels = [], protocol.labels
-    for section, specs in protocol.sections.items():
-        for index, spec in enumerate(specs):
-            at = (section, index, "show")
-            for layer in spec.show:
-                mistakes += _try(at, lambda own: scene_class(own).check_labels(labels), layer)
-                for filled in _layers(layer, protocol, section):
-                    mistakes += _check_scene(filled, stage, at, check_fonts)
-            if spec.play and spec.play.sound:
-                from ..sound.waves import read_sound
-
-                for name in possible_texts(spec.play.sound, protocol, section):
-                    mistakes += _try((section, index, "play"), read_sound, name, folder)
-    if check_fonts:
-        mistakes += _try(("screen", "paused"), stage.fonts.require, protocol.screen.paused)
-    return mistakes
-
-
-def _try(at: Location, check: Callable[..., object], *arguments: object) -> list[Mistake]:
-    try:
-        check(*arguments)
-    except ValueError as error:
-        return [Mistake(at, str(error))]
-    return []
-
-
-def _layers(layer: Layer, protocol: Protocol, section: str) -> Iterator[Layer]:
-    seen = set()
-    for values in possible_values(protocol, section):
-        try:
-            filled = {key: fill(text, values) for key, text in layer.items()}
-        except KeyError:  # an unknown variable is reported on its own
-            continue
-        if (key := tuple(filled.values())) not in seen:
-            seen.add(key)
-            yield filled
-
-
-def _check_scene(layer: Layer, stage: Stage, at: Location, check_fonts: bool) -> list[Mistake]:
-    try:
-        kind = scene_class(layer)
-    except ValueError:  # reported with the labels
-        return []
-    try:
-        scene = kind.model_validate(layer)
-    except ValidationError as error:
-        return explain(error, kind, at)
-    mistakes = _try(at, scene.check, stage)
-    for text in scene.texts() if check_fonts else ():
-        mistakes += _try(at, stage.fonts.require, text)
-    return mistakes

@@ -1,7 +1,8 @@
 """Finds, reads and validates a protocol file."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,13 @@ from pydantic_core import ErrorDetails
 
 from ...common.problems import closest
 from ..schema.base import explain, keys_at
-from ..schema.document import Mistake
-from ..schema.protocol import SECTIONS, Protocol
+from ..schema.document import Location, Mistake
+from ..schema.order import subject_groups
+from ..schema.parts import SECTIONS
+from ..schema.protocol import Protocol
 from .composition import compose, locate
-from .consistency import find_mistakes, find_stimulus_mistakes
+from .consistency import find_design_mistakes, find_reference_mistakes
+from .phase_checks import PhaseChecker
 
 _PLACEHOLDERS = {"name": "name", "phase": "phase", "for": "1 s"}
 
@@ -30,15 +34,39 @@ class ProtocolFile:
     """The protocol as plain values that need no other file."""
     notes: tuple[str, ...]
     """What had to be assumed to read it."""
+    subject: str = ""
+    """The participant that it was read for, if it differs between participants."""
+    sound_lengths: dict[str, float] = field(default_factory=dict)
+    """The seconds of each sound file."""
+    check_fonts: bool = False
+
+    def for_subject(self, subject: str) -> "ProtocolFile":
+        """The protocol with this participant's values, lists and files. Raises ProtocolError."""
+        if not (self.subject and subject):
+            return self
+        return _load(self.path, subject, self.check_fonts)
+
+    def for_each_group(self) -> Iterator["ProtocolFile"]:
+        """The protocol for one participant of each group of ``by_subject``."""
+        yield self
+        # Files that are named after the participant may not exist yet for the others.
+        if "subject" not in self.protocol.values:
+            for number in range(2, subject_groups(self.protocol.by_subject) + 1):
+                yield self.for_subject(f"{number:02d}")
 
 
-def load_protocol(name_or_path: str | Path, *, check_fonts: bool = False) -> ProtocolFile:
+def load_protocol(
+    name_or_path: str | Path, *, subject: str = "", check_fonts: bool = False
+) -> ProtocolFile:
     """Read and validate a protocol.
 
     Parameters
     ----------
     name_or_path : str or Path
         A YAML file, or the name of a shipped protocol such as ``"words"``.
+    subject : str
+        The participant's code, for a protocol with ``by_subject`` or ``$subject``. By default
+        it is read for the first participant, and `make_plan` reads it again for another.
     check_fonts : bool
         Also require that this computer has a font for every text.
 
@@ -52,28 +80,52 @@ def load_protocol(name_or_path: str | Path, *, check_fonts: bool = False) -> Pro
     ProtocolError
         Its message has one line for each mistake, with the file, the line and the fix.
     """
-    path = locate(str(name_or_path))
-    composed = compose(path)
+    source = _load(locate(str(name_or_path)), subject, check_fonts)
+    if source.subject and not subject:
+        source.protocol.read_again_with(lambda other: source.for_subject(other).protocol)
+    return source
+
+
+def _load(path: Path, subject: str, check_fonts: bool) -> ProtocolFile:
+    composed = compose(path, subject)
     document, altered = composed.document, set[str]()
-    mistakes = list(document.mistakes)
+    mistakes, tree = list(document.mistakes), document.tree
+    tree.pop("sound_lengths", None)
     try:
-        protocol = Protocol.model_validate(document.tree)
+        protocol = Protocol.model_validate(tree)
     except ValidationError as error:
         explained = {mistake.location for mistake in mistakes}
         mistakes += [m for m in explain(error, Protocol) if m.location not in explained]
-        protocol, altered = recover_partial_protocol(document.tree)
-    if protocol:
-        more = find_mistakes(protocol) + find_stimulus_mistakes(protocol, path.parent, check_fonts)
-        mistakes += [mistake for mistake in more if not _may_follow(mistake, altered, mistakes)]
-    if mistakes or not protocol:
+        protocol, altered = recover_partial_protocol(tree)
+    if protocol is None:
         raise document.error(mistakes)
-    text = "\n---\n".join(composed.texts.values())
-    return ProtocolFile(protocol, path, text, document.tree, tuple(composed.notes))
+    checker = PhaseChecker(protocol, path.parent, check_fonts)
+    more = find_design_mistakes(protocol)
+    if not any(mistake.code == "unplannable" for mistake in more):
+        more += [*checker.check(), *find_reference_mistakes(protocol, checker.labels)]
+    mistakes += [mistake for mistake in more if not _may_follow(mistake, altered, mistakes)]
+    if mistakes:
+        raise document.error(mistakes)
+    if checker.timed_by_sound:
+        # The plan must follow from the tree alone, since a recording has no sound files.
+        tree["sound_lengths"] = checker.sound_lengths
+        protocol = Protocol.model_validate(tree)
+    text, notes = "\n---\n".join(composed.texts.values()), tuple(dict.fromkeys(composed.notes))
+    return ProtocolFile(
+        protocol, path, text, tree, notes, composed.subject, checker.sound_lengths, check_fonts
+    )
+
+
+def _section(location: Location) -> str:
+    """The top-level key of a place, or the part's key if it lies in a part."""
+    return str(location[2] if location[0] == "parts" and len(location) > 2 else location[0])
 
 
 def _may_follow(mistake: Mistake, altered: set[str], known: list[Mistake]) -> bool:
     """Whether a mistake may only be a consequence of one that is already reported."""
-    section = mistake.location[0]
+    section = _section(mistake.location)
+    if mistake.code == "depends-on-others" and altered:
+        return True
     if section in SECTIONS:
         same = any(mistake.location == other.location[: len(mistake.location)] for other in known)
         return same or ("order" in altered and mistake.code == "no-condition")
@@ -96,9 +148,9 @@ def recover_partial_protocol(tree: dict[str, Any]) -> tuple[Protocol | None, set
 
 def _mend(tree: dict[str, Any], detail: ErrorDetails) -> set[str]:
     location = detail["loc"]
-    if not location or (location[0] == "items" and detail["type"] != "extra_forbidden"):
+    if not location or (_section(location) == "items" and detail["type"] != "extra_forbidden"):
         return set()
-    section = str(location[0])
+    section = _section(location)
     holder, key = tree, section
     node: Any = tree
     for part in location:
@@ -111,14 +163,16 @@ def _mend(tree: dict[str, Any], detail: ErrorDetails) -> set[str]:
         if meant := closest(key, keys_at(Protocol, location[:-1])):
             holder.setdefault(meant, value)
             return set()
-    elif section in SECTIONS and isinstance(node, dict) and len(location) == 2:
-        node["for"] = _PLACEHOLDERS["for"]
-        return set()
+    elif key in (*SECTIONS, "phases") and isinstance(node, dict) and "phases" not in node:
+        if "phase" in node:
+            node["for"] = _PLACEHOLDERS["for"]
+            return set()
+        node["phase"], key = _PLACEHOLDERS["phase"], "phase"
     elif key in _PLACEHOLDERS:
         holder[key] = _PLACEHOLDERS[key]
     elif key not in holder and section not in SECTIONS:
         tree.pop(section, None)
-    elif holder is not tree or key not in ("items", "trial"):
+    elif key not in ("items", "trial", "phases") or section == "order":
         holder.pop(key, None)
-    lost_a_phase = section in SECTIONS and (key == "phase" or holder is tree)
+    lost_a_phase = section in SECTIONS and key in ("phase", section)
     return {section, "epochs"} if lost_a_phase else {section}

@@ -1,21 +1,36 @@
 """Protocol and seed, compiled by a pure function to a flat list of phases."""
 
-import csv
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TextIO
 
-from ...common.text import spreadsheet_cell
 from ..errors import ProtocolError
-from ..schema.phases import Layer, Length, PhaseSpec, Sound
+from ..schema.order import subject_groups, subject_index
+from ..schema.parts import LOOP_FIELDS, Part, expand
+from ..schema.phases import Layer, Length, PhaseSpec, Sound, fill_tree, matches, nested
 from ..schema.protocol import Protocol
-from ..schema.variables import fill
-from .ordering import Block, Run, arrange, practice_items
+from ..schema.variables import Values, fill
+from .ordering import Run, arrange, practice_items
 from .seeded_random import SeededRandom
 
 PRACTICE = "practice"
-COLUMNS = "run block trial phase label condition duration until show play".split()
+SCORES = ("correct", "wrong")
+_NO_LENGTHS: Mapping[int, tuple[int, int]] = {}
+_LOOK_BACK = 50
+"""How many earlier questions of a trial a branch can depend on."""
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    """Makes a phase depend on the answers at earlier ``steps``. It needs one of them played."""
+
+    steps: tuple[int, ...]
+    after: tuple[str, ...] = ()
+    """The latest answer must be one of these: correct, wrong, none, or a key."""
+    below: float | None = None
+    """Or else, the share of correct answers must be below this."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,8 +51,9 @@ class Phase:
     condition: str = ""
     item: Mapping[str, str] = field(default_factory=dict)
     repetition: int | None = None
-    """The number of this repetition, from 1, or None if the phase does not repeat."""
-    play: Sound | None = None
+    """Counts the phases of this name within the trial, if there are several or it is in a loop."""
+    sounds: tuple[tuple[float, Sound], ...] = ()
+    """Each sound with its seconds after the onset, in order."""
     until: tuple[str, ...] = ()
     listen: tuple[str, ...] = ()
     extend: tuple[str, ...] = ()
@@ -47,16 +63,33 @@ class Phase:
     """The labels of all trials in the block."""
     place: int = 0
     """How many of them come before this phase's trial, or before the phase itself."""
+    part: str = ""
+    within: float | None = None
+    redo: tuple[str, ...] = ()
+    typed: bool = False
+    decoder: str = ""
+    branch: Branch | None = None
+    """Set if the phase is played only after certain answers."""
+    shortest: float = 0.0
+    """The fewest seconds that it could last, under any seed and with any answer."""
+    spec: PhaseSpec | None = field(default=None, repr=False, compare=False)
+    text_lengths: Mapping[int, tuple[int, int]] = field(default_factory=dict, repr=False)
+    """For each entry of ``show``, its shortest and longest text in all phases of this name."""
 
     @property
     def trial_label(self) -> str:
         """The label of the phase's trial, even if the phase has a label of its own."""
         return self.series[self.place]
 
+    @property
+    def play(self) -> Sound | None:
+        """The first sound."""
+        return self.sounds[0][1] if self.sounds else None
+
 
 @dataclass(frozen=True)
 class Plan:
-    """Everything that a session will do, in order."""
+    """Everything that a session can do, in order."""
 
     protocol: Protocol
     seed: int
@@ -73,20 +106,26 @@ class Plan:
 
     @property
     def duration(self) -> float:
-        """Seconds in all, without the waits for a key."""
-        return sum(phase.duration or 0 for phase in self.phases)
+        """Seconds in all, without the waits for a key and the phases that depend on an answer."""
+        return sum(phase.duration or 0 for phase in self.phases if not phase.branch)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Position:
+    """A place in the session at which one list of phases is played."""
+
+    part: Part | None
+    """None for the start and end of a protocol with parts."""
     section: str
     run: int | None = None
     block: int | None = None
-    trial: int | None = None
     condition: str = ""
-    item: Mapping[str, str] = field(default_factory=dict)
     series: tuple[str, ...] = ()
     place: int = 0
+    item: Mapping[str, str] = field(default_factory=dict)
+    trial: int | None = None
+    round: int = 0
+    """Of practice, from 0."""
 
 
 def make_plan(
@@ -101,7 +140,8 @@ def make_plan(
     seed : int
         Orders the trials and draws the jittered durations.
     subject : str
-        The participant's code. Its last number chooses the counterbalanced order.
+        The participant's code. Its last number chooses the counterbalanced order and the
+        values of ``by_subject``.
     runs : collection of int
         Keep only these runs, counted from 1. They keep the numbers and the order that they
         have in the whole plan. By default, all.
@@ -112,53 +152,235 @@ def make_plan(
         ``phases`` lists the phases in order, ``trials`` groups them by trial number, and
         ``duration`` is in seconds.
     """
-    arranged = arrange(protocol, seed, subject)
-    if unknown := [run for run in runs if not 1 <= run <= len(arranged)]:
-        raise ProtocolError(f"There is no run {unknown[0]}. Choose from 1 to {len(arranged)}.")
-    chosen = set(runs or range(1, len(arranged) + 1))
-    counters = {"run": "1", "block": "1", "trial": "1", "runs": str(len(arranged))}
-    counters["blocks"] = str(len(protocol.order.blocks))
-    counters["trials"] = str(len(protocol.items) * protocol.order.repeat)
-    rng, label_field = SeededRandom(seed, "durations"), protocol.label_field
-    phases: list[Phase] = []
-    for at in _walk(protocol, arranged, Block(practice_items(protocol, seed))):
-        # Outside their run, block or trial, counters keep their last value.
-        numbers = {"run": at.run, "block": at.block, "trial": at.trial}
-        counters |= {key: str(number) for key, number in numbers.items() if number}
-        values = {**counters, "condition": at.condition, **at.item}
-        for spec in getattr(protocol, "trial" if at.section == PRACTICE else at.section):
-            phase = _phase(spec, at, values, label_field)
-            for repetition in range(1, spec.repeat + 1) if spec.repeat > 1 else [None]:
-                step, seconds = len(phases) + 1, spec.length and _draw(spec.length, rng)
-                phases.append(replace(phase, step=step, duration=seconds, repetition=repetition))
-    kept = [p for p in phases if p.run is None or p.run in chosen]
-    kept = [p for p in kept if p.section != "between_runs" or p.run != max(chosen)]
-    return Plan(protocol, seed, tuple(kept))
+    protocol = protocol.for_subject(subject)
+    count = len(protocol.run_conditions)
+    if unknown := [run for run in runs if not 1 <= run <= count]:
+        raise ProtocolError(f"There is no run {unknown[0]}. Choose from 1 to {count}.")
+    # Each group of by_subject goes through all counterbalanced orders.
+    row = subject_index(subject) // subject_groups(protocol.by_subject)
+    arranged = [(part, arrange(part, seed, row)) for part in protocol.played_parts]
+    phases = _Compiler(protocol, seed, list(_positions(protocol, arranged, seed))).compile()
+    if chosen := set(runs):
+        parts, last = {"", *(p.part for p in phases if p.run in chosen)}, max(chosen)
+        phases = [p for p in phases if (p.run in chosen if p.run else p.part in parts)]
+        phases = [p for p in phases if p.section != "between_runs" or p.run != last]
+    return Plan(protocol, seed, tuple(phases))
 
 
-def _walk(protocol: Protocol, runs: list[Run], practice: Block) -> Iterator[_Position]:
-    label_field, trial = protocol.label_field, 0
-    yield _Position("start")
-    if practice.items:
-        series = tuple(item[label_field] for item in practice.items)
-        for place, item in enumerate(practice.items):
-            yield _Position(PRACTICE, item=item, series=series, place=place)
-        yield _Position("after_practice")
-    for number, run in enumerate(runs, 1):
-        yield _Position("before_run", number, condition=run.condition)
-        for count, block in enumerate(run.blocks, 1):
-            series = tuple(item[label_field] for item in block.items)
-            here = _Position("before_block", number, count, None, block.condition, series=series)
-            yield replace(here, item=block.items[0] if protocol.has_item(here.section) else {})
-            for place, item in enumerate(block.items):
-                trial += 1
-                yield replace(here, section="trial", trial=trial, item=item, place=place)
-            if count < len(run.blocks):
-                yield replace(here, section="between_blocks", place=len(series))
-        yield _Position("after_run", number, condition=run.condition)
-        if number < len(runs):
-            yield _Position("between_runs", number)
-    yield _Position("end")
+def _positions(
+    protocol: Protocol, arranged: Sequence[tuple[Part, list[Run]]], seed: int
+) -> Iterator[_Position]:
+    number = trial = 0
+    total = len(protocol.run_conditions)
+    if protocol.parts:
+        yield _Position(None, "start")
+    for part, runs in arranged:
+        yield _Position(part, "start")
+        yield from _practice(part, seed)
+        for run in runs:
+            number += 1
+            yield _Position(part, "before_run", number, None, run.condition)
+            for count, block in enumerate(run.blocks, 1):
+                series = tuple(item[part.label_field] for item in block.items)
+                here = (number, count, block.condition, series)
+                first = block.items[0] if part.has_item("before_block") else {}
+                yield _Position(part, "before_block", *here, 0, first)
+                for place, item in enumerate(block.items):
+                    trial += 1
+                    yield _Position(part, "trial", *here, place, item, trial)
+                if count < len(run.blocks):
+                    yield _Position(part, "between_blocks", *here, len(series))
+            yield _Position(part, "after_run", number, None, run.condition)
+            if run is runs[-1]:
+                yield _Position(part, "end")
+            if number < total:
+                yield _Position(part, "between_runs", number)
+    if protocol.parts:
+        yield _Position(None, "end")
+
+
+def _practice(part: Part, seed: int) -> Iterator[_Position]:
+    # Practice has no condition, unless its phases depend on one. Then it goes through them all.
+    needed = any("condition" in spec.only for spec in nested(part.sections["trial"]))
+    conditions = list(dict.fromkeys(part.order.block_conditions)) if needed else [""]
+    rounds = practice_items(part, seed)
+    for number, items in enumerate(rounds):
+        series = tuple(item[part.label_field] for item in items)
+        for place, item in enumerate(items):
+            condition = conditions[place * len(conditions) // len(items)]
+            yield _Position(
+                part, PRACTICE, None, None, condition, series, place, item, None, number
+            )
+    if rounds:
+        yield _Position(part, "after_practice")
+
+
+class _Compiler:
+    """Turns positions into phases."""
+
+    def __init__(self, protocol: Protocol, seed: int, positions: list[_Position]) -> None:
+        self._protocol, self._seed, self._positions = protocol, seed, positions
+        self._durations = SeededRandom(seed, "durations")
+        self._text_lengths: dict[str, dict[int, tuple[int, int]]] = {}
+        self._phases: list[Phase] = []
+
+    def compile(self) -> list[Phase]:
+        picks, section = self._pick_shares(), ""
+
+        def is_played(spec: PhaseSpec, values: Values) -> bool:
+            if spec.only and not matches(spec.only, values):
+                return False
+            return not spec.share or next(picks[id(spec), section])
+
+        scored: list[int] = []
+        again = None
+        for at, specs, values in self._lists():
+            section, first = at.section, len(self._phases)
+            if section != PRACTICE or at.place == 0:
+                criterion = at.part and at.part.order.practice.until
+                again, scored = Branch(tuple(scored), below=criterion) if at.round else None, []
+            self._add(at, list(expand(specs, values, is_played)), again)
+            if section == PRACTICE:
+                scored += [p.step for p in self._phases[first:] if p.correct and p.branch is again]
+        return self._phases
+
+    def _lists(self) -> Iterator[tuple[_Position, Sequence[PhaseSpec], Values]]:
+        """Each position with its list of phases and its variables."""
+        protocol = self._protocol
+        counters = {"run": "1", "block": "1", "trial": "1"}
+        counters["runs"] = str(len(protocol.run_conditions))
+        counters["trials"] = str(sum(at.trial is not None for at in self._positions))
+        for at in self._positions:
+            # Outside their run, block or trial, counters keep their last value.
+            for name, number in (("run", at.run), ("block", at.block), ("trial", at.trial)):
+                if number:
+                    counters[name] = str(number)
+            part = at.part or protocol.played_parts[0]
+            key = "trial" if at.section == PRACTICE else at.section
+            if specs := part.sections[key] if at.part else getattr(protocol, key):
+                counters["blocks"] = str(len(part.order.blocks))
+                yield at, specs, {**part.shared, **counters, "condition": at.condition, **at.item}
+
+    def _pick_shares(self) -> dict[tuple[int, str], Iterator[bool]]:
+        """For each entry with a ``share``, whether it is played each time that it could be."""
+        chances: dict[tuple[int, str], list[tuple[str, str]]] = {}
+        section, label = "", ""
+
+        def note(spec: PhaseSpec, values: Values) -> bool:
+            if (played := matches(spec.only, values)) and spec.share:
+                shares[id(spec)] = spec.share
+                chances.setdefault((id(spec), section), []).append((values["condition"], label))
+            return played and bool(spec.phases) and not spec.share
+
+        shares: dict[int, float] = {}
+        if any(spec.share for _, spec in self._protocol.entries):
+            for at, specs, values in self._lists():
+                section, label = at.section, at.series[at.place] if at.item else ""
+                list(expand(specs, values, note))
+        rng = SeededRandom(self._seed, "shares")
+        return {key: iter(_pick(own, shares[key[0]], rng)) for key, own in chances.items()}
+
+    def _add(
+        self, at: _Position, entries: list[tuple[PhaseSpec, Values]], again: Branch | None
+    ) -> None:
+        """Add the phases of one position. ``again`` is the branch of a further practice round."""
+        totals = Counter(spec.phase for spec, _ in entries if not spec.after)
+        seen, questions = Counter[str](), list[Phase]()
+        for spec, values in entries:
+            branch = again
+            if spec.after:
+                scored = not set(spec.after).isdisjoint(SCORES)
+                steps = tuple(p.step for p in questions[-_LOOK_BACK:] if p.correct or not scored)
+                if not steps:
+                    continue
+                branch = Branch(steps, spec.after)
+            seen[spec.phase] += not spec.after
+            number = seen[spec.phase] if totals[spec.phase] > 1 and not spec.after else None
+            if number is None and "repetition" in values and "repetition" not in at.item:
+                number = int(values["repetition"])
+            phase = self._phase(spec, at, values, number, branch)
+            self._phases.append(phase)
+            if phase.until or phase.listen:
+                questions.append(phase)
+
+    def _phase(
+        self,
+        spec: PhaseSpec,
+        at: _Position,
+        values: Values,
+        repetition: int | None,
+        branch: Branch | None,
+    ) -> Phase:
+        own, practice = spec.resolve(values), at.section == PRACTICE
+        show = self._show(spec, values)
+        sounds = sorted(((t, sound) for sound in own.play for t in sound.at), key=lambda s: s[0])
+        duration = shortest = 0.0
+        if length := own.length:
+            added = self._added_seconds(length, show, sounds)
+            duration, shortest = _draw(length, self._durations), min(length.choices) + added
+            duration = round(duration + added, 6) if added else duration
+        item = at.item
+        if "each_number" in values and "each_number" not in item:
+            item = {**item, **{name: values[name] for name in LOOP_FIELDS}}
+        label = at.series[at.place] if practice or at.trial else ""
+        code = "" if practice else fill(spec.code or "", values)
+        return Phase(
+            step=len(self._phases) + 1,
+            # Practice phases get another name, so that no analysis script takes them for trials.
+            name=f"{PRACTICE}-{spec.phase}" if practice else spec.phase,
+            duration=duration or None,
+            show=show,
+            section=at.section,
+            run=at.run,
+            block=at.block,
+            trial=at.trial,
+            label=fill(spec.label or "", values) or label,
+            condition=fill(spec.condition or "", values) or values["condition"],
+            item=item,
+            repetition=repetition,
+            sounds=tuple(sounds),
+            until=own.until,
+            listen=own.listen,
+            extend=own.extend,
+            correct=fill(spec.correct or "", values).lower(),
+            code=int(code) if code else None,
+            series=at.series,
+            place=at.place,
+            part=at.part.name if at.part else "",
+            within=own.within,
+            redo=own.redo,
+            typed=spec.typed,
+            decoder=fill(spec.decoder or "", values),
+            branch=branch,
+            shortest=0.0 if own.until else shortest,
+            spec=spec,
+            text_lengths=_NO_LENGTHS if show is spec.show else self._text_lengths[spec.phase],
+        )
+
+    def _show(self, spec: PhaseSpec, values: Values) -> tuple[Layer, ...]:
+        if not any("$" in text for layer in spec.show for text in layer.values()):
+            return spec.show
+        show = tuple(fill_tree(layer, values) or {"blank": ""} for layer in spec.show)
+        lengths = self._text_lengths.setdefault(spec.phase, {})
+        for index, layer in enumerate(show):
+            if "text" in layer and "$" in spec.show[index]["text"]:
+                count = len(layer["text"])
+                low, high = lengths.get(index, (count, count))
+                lengths[index] = min(low, count), max(high, count)
+        return show
+
+    def _added_seconds(
+        self, length: Length, show: Sequence[Layer], sounds: Sequence[tuple[float, Sound]]
+    ) -> float:
+        added = 0.0
+        if length.per_letter:
+            text = next((layer["text"] for layer in show if "text" in layer), "")
+            letters = sum(unicodedata.category(c)[0] not in "MZC" for c in text)
+            added += length.per_letter * letters
+        if length.sound:
+            files = self._protocol.sound_lengths
+            added += max((at + sound.seconds(files) for at, sound in sounds), default=0.0)
+        return added
 
 
 def _draw(length: Length, rng: SeededRandom) -> float:
@@ -168,50 +390,10 @@ def _draw(length: Length, rng: SeededRandom) -> float:
     return length.choices[0] if len(length.choices) == 1 else rng.choice(length.choices)
 
 
-def _phase(spec: PhaseSpec, at: _Position, values: Mapping[str, str], label_field: str) -> Phase:
-    play = spec.play
-    if play and play.sound:
-        play = play.model_copy(update={"sound": fill(play.sound, values)})
-    in_trial = at.section in ("trial", PRACTICE)
-    return Phase(
-        step=0,
-        # Practice phases get another name, so that no analysis script takes them for trials.
-        name=f"{PRACTICE}-{spec.phase}" if at.section == PRACTICE else spec.phase,
-        duration=None,
-        show=tuple({key: fill(text, values) for key, text in layer.items()} for layer in spec.show),
-        section=at.section,
-        run=at.run,
-        block=at.block,
-        trial=at.trial,
-        label=fill(spec.label, values) if spec.label else at.item[label_field] if in_trial else "",
-        condition=fill(spec.condition, values) if spec.condition else values["condition"],
-        item=at.item,
-        play=play,
-        until=spec.until,
-        listen=spec.listen,
-        extend=spec.extend,
-        correct=fill(spec.correct or "", values).lower(),
-        code=int(fill(spec.code, values)) if spec.code and at.section != PRACTICE else None,
-        series=at.series,
-        place=at.place,
-    )
-
-
-def write_plan(plan: Plan, out: TextIO) -> None:
-    """Write a header and a row per phase, with a further column for each item field."""
-    fields = [name for name in plan.protocol.items[0] if name not in COLUMNS]
-    writer = csv.writer(out, delimiter="\t", lineterminator="\n")
-    writer.writerow([*COLUMNS, *fields])
-    for phase in plan.phases:
-        duration = "" if phase.duration is None else f"{phase.duration:.9g}"
-        texts = [phase.name, phase.label, phase.condition, duration, " ".join(phase.until)]
-        texts += [_shown(phase), str(phase.play or "")]
-        texts += [phase.item.get(name, "") for name in fields]
-        writer.writerow([phase.run, phase.block, phase.trial, *map(spreadsheet_cell, texts)])
-
-
-def _shown(phase: Phase) -> str:
-    return " + ".join(
-        ", ".join(f"{key}: {value}" if value else key for key, value in layer.items())
-        for layer in phase.show
-    )
+def _pick(kinds: Sequence[tuple[str, str]], share: float, rng: SeededRandom) -> list[bool]:
+    """Choose exactly this share, and as nearly as possible of each (condition, label)."""
+    ranks = {kind: rank for rank, kind in enumerate(rng.shuffled(dict.fromkeys(kinds)))}
+    order = sorted(rng.shuffled(range(len(kinds))), key=lambda i: (kinds[i][0], ranks[kinds[i]]))
+    count, offset = int(share * len(kinds) + 0.5), rng.uniform(0, 1)
+    chosen = {order[int((number + offset) * len(kinds) / count)] for number in range(count)}
+    return [index in chosen for index in range(len(kinds))]

@@ -14,7 +14,7 @@ class SeededRandom:
     draws as they were.
     """
 
-    def __init__(self, seed: int, purpose: str) -> None:
+    def __init__(self, seed: int | str, purpose: str) -> None:
         self._next = random.Random(f"{seed}/{purpose}").random
 
     def uniform(self, low: float, high: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from ..markers import Marker, PlannedPhases, PlannedTrial
+from ..markers import Marker, PlannedPhases, PlannedTrial, column_name
 from ..planning.plan import PRACTICE, Phase, Plan
 
 MarkerSink = Callable[[str, float], None]
@@ -30,12 +30,13 @@ def phase_marker(phase: Phase, late: float | None = None) -> Marker:
         "run": phase.run,
         "block": phase.block,
         "trial": phase.trial,
-        **phase.item,
+        **_columns(phase.item),
         "condition": phase.condition or None,
         "repetition": phase.repetition,
         "for": phase.duration and f"{phase.duration:.9g}",
         "step": phase.step,
         "code": phase.code,
+        **({"decoder": phase.decoder} if phase.decoder else {}),
         "late": late and f"{late:.3f}",
     }
     return Marker(phase.name, phase.label, _texts(fields))
@@ -44,6 +45,10 @@ def phase_marker(phase: Phase, late: float | None = None) -> Marker:
 def phase_event(kind: str, phase: Phase, **fields: object) -> Marker:
     """The marker for something that happens during a phase."""
     return Marker.event(kind, **_texts(fields | {"trial": phase.trial, "step": phase.step}))
+
+
+def _columns(item: Mapping[str, str]) -> dict[str, str]:
+    return {column_name(name): value for name, value in item.items()}
 
 
 def _texts(fields: Mapping[str, object]) -> dict[str, str]:
@@ -67,5 +72,6 @@ def planned_phases(plan: Plan) -> list[PlannedPhases]:
     planned = []
     for (name, label, *_), same in groups.items():
         shortest = min((phase.duration for phase in same if phase.duration), default=None)
-        planned.append(PlannedPhases(name, label, dict(same[0].item), shortest, len(same)))
+        item, optional = _columns(same[0].item), any(phase.branch for phase in same)
+        planned.append(PlannedPhases(name, label, item, shortest, len(same), optional))
     return planned

@@ -1,22 +1,25 @@
 """Plays a plan against a display, a clock and a marker sink."""
 
 import math
-from collections import deque
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
 
 from ..displays import Display
 from ..markers import Marker
 from ..planning.plan import PRACTICE, Phase, Plan
 from ..scenes import Moment, Scene, build_scene, phase_scenes
-from ..schema.keys import ESCAPE
+from ..schema.keys import ESCAPE, SIGNALS, TEXT
 from ..sound import Speaker
 from .clocks import Clock
 from .marker_sender import MarkerSender, phase_event, phase_marker
+from .playlist import Playlist, Response, can_give_epochs
+from .sound_queue import SoundQueue
 from .supervisor import Supervisor
 from .triggers import Triggers
 
+MAX_TYPED = 500
+"""The most characters of a typed answer."""
 MAX_CATCH_UP = 0.25
 """A longer stall moves the schedule, instead of cutting the next phase short."""
 STALL = 0.05
@@ -55,8 +58,9 @@ class _ActivePhase:
     onset: float
     start: float
     """The time that the phase counts from: when it was due, unless it came far too late."""
+    response: Response
     extended: bool = False
-    answered: bool = False
+    typed: str = ""
 
     @property
     def end(self) -> float:
@@ -68,6 +72,10 @@ class _StopError(Exception):
 
 
 class _PauseError(Exception):
+    pass
+
+
+class _RedoError(Exception):
     pass
 
 
@@ -89,7 +97,9 @@ class Runner:
         self._supervisor = supervisor or Supervisor()
         self._trials_done: set[int] = set()
         self._prepared: tuple[Phase, list[Scene]] | None = None
-        self._scheduled: tuple[Phase, float] | None = None
+        self._sounds = SoundQueue(self._speaker, markers)
+        self._window: Response | None = None
+        """An earlier phase whose answer can still come."""
 
     def play(self, from_step: int = 1) -> Outcome:
         """Play to the end, or until Escape or the supervisor stops it."""
@@ -97,14 +107,16 @@ class Runner:
         self._markers.send(Marker.event("start"), self._clock.now())
         try:
             due = None
+            self._skip()
             while self._playlist.upcoming:
                 due = self._play(self._playlist.take(), due)
         except _StopError as stop:
-            self._speaker.stop()
+            self._sounds.stop()
             self._markers.send(Marker.event("abort", by=stop), self._clock.now())
             return Outcome(len(self._trials_done), str(stop))
         self._display.draw([], Moment(self._plan.phases[-1]))
-        self._markers.send(Marker.event("end"), self._flip_at(due))
+        end = self._flip_at(due)
+        self._markers.send(Marker.event("end"), max(end, self._wait_for_last_answer()))
         return Outcome(len(self._trials_done), None)
 
     def _play(self, phase: Phase, due: float | None) -> float | None:
@@ -112,15 +124,29 @@ class Runner:
         try:
             self._poll_supervisor(phase)
             active = self._begin(phase, due)
-            if upcoming := self._playlist.upcoming:
-                self._prepare(upcoming)
+            self._prepare_upcoming()
             due = self._wait_for_end(active)
         except _PauseError as reason:
             self._playlist.start_over(phase)
             return self._pause(phase, str(reason))
-        if phase.trial and phase is self._plan.trials[phase.trial][-1]:
+        except _RedoError:
+            self._sounds.stop()
+            self._playlist.start_over(phase, lead_in=False)
+            return None
+        played = [phase, *self._skip()]
+        if phase.trial and self._plan.trials[phase.trial][-1].step in (p.step for p in played):
             self._trials_done.add(phase.trial)
+            self._supervisor.trial_finished(phase.trial)
         return due
+
+    def _skip(self) -> list[Phase]:
+        """Pass over the phases that the answers have ruled out."""
+        skipped = self._playlist.skip()
+        for phase in skipped:
+            if phase.section != PRACTICE:
+                self._markers.send(phase_event("skip", phase), self._clock.now())
+            self._supervisor.phase_skipped(phase)
+        return skipped
 
     def _prepare(self, phase: Phase) -> list[Scene]:
         """Render a phase's pictures ahead of time, so that its onset costs only a draw."""
@@ -128,6 +154,10 @@ class Runner:
             self._prepared = phase, phase_scenes(phase, self._plan.protocol.screen)
             self._display.prepare(self._prepared[1], Moment(phase))
         return self._prepared[1]
+
+    def _prepare_upcoming(self) -> None:
+        if upcoming := self._playlist.upcoming:
+            self._prepare(upcoming)
 
     def _flip_at(self, due: float | None) -> float:
         if due is not None:
@@ -138,37 +168,32 @@ class Runner:
 
     def _begin(self, phase: Phase, due: float | None) -> _ActivePhase:
         """Show a phase's first frame and mark it."""
-        scenes = self._prepare(phase)
-        self._display.draw(scenes, Moment(phase, upcoming=self._playlist.upcoming))
-        if phase.play and self._scheduled != (phase, due):
-            # Delay the picture by the audio buffer, so that it starts with the sound.
-            due = max(due or -math.inf, self._clock.now() + self._speaker.lead)
-        self._schedule_sound(phase, due)
-        self._scheduled = None
-        onset = self._flip_at(due)
+        scenes, clock = self._prepare(phase), self._clock
+        self._playlist.note(response := Response(phase, math.inf))
+        upcoming, feedback = self._playlist.upcoming, self._supervisor.feedback()
+        self._display.draw(scenes, Moment(phase, upcoming=upcoming, feedback=feedback))
+        # The picture waits for a sound that would not pass the audio buffer in time.
+        due = self._sounds.earliest(phase, due, clock.now())
+        if due is None:
+            self._sounds.withdraw()
+        else:
+            end = due + (phase.duration or math.inf)
+            self._sounds.update(phase, due, end, self._playlist.ahead, max(due, clock.now()))
+        onset = response.onset = self._flip_at(due)
         self._triggers.send(phase)
         delay = 0.0 if due is None else onset - due
         late = delay if delay > self._display.frame else None
         self._markers.send(phase_marker(phase, late), onset)
-        if phase.play and due is not None:
-            self._markers.send(phase_event("sound", phase, sound=phase.play), due)
+        self._sounds.mark(phase, max(onset, due or onset))
         # Keys pressed before the phase was on the screen are no answer to it.
-        self._check_for_stop(self._display.keys())
+        self._check_for_stop(keys := self._display.keys())
+        self._answer_window(keys, onset)
+        if phase.within:
+            self._window = response
         self._supervisor.phase_started(phase, onset)
         if due is None or delay > min(MAX_CATCH_UP, (phase.duration or math.inf) / 2):
             due = onset
-        return _ActivePhase(phase, scenes, onset, due)
-
-    def _schedule_sound(self, phase: Phase | None, due: float | None) -> None:
-        """Schedule this phase's sound for ``due``, and cancel any other scheduled sound."""
-        wanted = (phase, due) if phase and phase.play and due is not None else None
-        if wanted == self._scheduled:
-            return
-        if self._scheduled:
-            self._speaker.withdraw()
-        if wanted and wanted[0].play:
-            self._speaker.schedule(wanted[0].play, wanted[1])
-        self._scheduled = wanted
+        return _ActivePhase(phase, scenes, onset, due, response)
 
     def _wait_for_end(self, active: _ActivePhase) -> float | None:
         display, clock, phase = self._display, self._clock, active.phase
@@ -176,23 +201,31 @@ class Runner:
         expected = clock.now()
         while True:
             now = clock.now()
+            self._sounds.mark(phase, now)
             if (late := max(now - expected, self._speaker.delay())) > STALL:
                 self._markers.send(phase_event("late", phase, late=f"{late:.3f}"), now)
             keys = [*display.keys(), *self._supervisor.keys(phase, now - active.onset)]
             self._check_for_stop(keys)
             self._poll_supervisor(phase)
-            if any(self._answer(active, key, now) for key in keys):
-                return None
-            end, upcoming = active.end, self._playlist.upcoming
-            soon = now > end - self._speaker.lead - MAX_CATCH_UP
-            self._schedule_sound(upcoming if soon else None, end)
+            if keys:
+                self._answer_window(keys, now)
+                if any(self._take_key(active, key, now) for key in keys):
+                    return None
+                self._prepare_upcoming()
+            end = active.end
+            self._sounds.update(phase, active.start, end, self._playlist.ahead, now)
             last_frame = end - display.frame * (1.5 if redraw else 0.5)
             if now >= last_frame:
+                self._sounds.mark(phase, end)
+                if active.typed:
+                    self._record(active.response, active.typed, now)
                 return end
             if redraw:
                 expected = now + display.frame
-                elapsed = expected - active.start
-                display.draw(active.scenes, Moment(phase, elapsed, active.extended, upcoming))
+                elapsed, upcoming = expected - active.start, self._playlist.upcoming
+                feedback = self._supervisor.feedback()
+                moment = Moment(phase, elapsed, active.extended, upcoming, active.typed, feedback)
+                display.draw(active.scenes, moment)
                 if not display.vsync:
                     clock.wait_until(expected)
                 display.flip()
@@ -200,18 +233,62 @@ class Runner:
                 expected = min(now + display.key_poll, last_frame)
                 clock.wait_until(expected)
 
-    def _answer(self, active: _ActivePhase, key: str, now: float) -> bool:
-        """Record a key that the phase listens for. True if it ends the phase."""
-        phase = active.phase
-        if key in phase.extend and not active.extended:
+    def _take_key(self, active: _ActivePhase, key: str, now: float) -> bool:
+        """Act on a key that the present phase listens for. True if it ends the phase."""
+        phase, response = active.phase, active.response
+        if key in phase.redo:
+            self._window = None
+            self._markers.send(phase_event("repeat", phase, by="participant"), now)
+            raise _RedoError
+        if phase.typed and key not in phase.until:
+            typed = active.typed[:-1] if key == "backspace" else active.typed
+            typed += key.removeprefix(TEXT) if key.startswith(TEXT) else ""
+            active.typed = unicodedata.normalize("NFC", typed)[:MAX_TYPED]
+        elif key in phase.extend and not active.extended:
             active.extended = True
             self._markers.send(phase_event("extend", phase, key=key), now)
-        elif key in phase.until or (key in phase.listen and not active.answered):
-            active.answered = True
-            correct = int(key == phase.correct) if phase.correct else None
-            seconds = f"{now - active.onset:.4f}"
-            self._markers.send(phase_event("key", phase, key=key, rt=seconds, correct=correct), now)
+        elif key in SIGNALS:
+            if key in phase.until and response.key is None:
+                response.key = key
+                self._playlist.note(response)
+        elif phase.typed:
+            self._record(response, active.typed, now)
+        elif not phase.within and (
+            key in phase.until or (key in phase.listen and not response.key)
+        ):
+            self._record(response, key, now)
         return key in phase.until
+
+    def _answer_window(self, keys: Sequence[str], now: float) -> None:
+        """Give the first fitting key to the phase whose response window is open."""
+        if response := self._window:
+            phase = response.phase
+            fitting = [k for k in keys if k in phase.until + phase.listen and k not in SIGNALS]
+            if now - response.onset > (phase.within or 0):
+                self._window = None
+            elif fitting:
+                self._window = None
+                self._record(response, fitting[0], now)
+
+    def _wait_for_last_answer(self) -> float:
+        """Keep the last trial's response window open. Returns the time when it has closed."""
+        waited = -math.inf
+        while response := self._window:
+            keys, waited = self._display.keys(), self._clock.now()
+            keys = [*keys, *self._supervisor.keys(response.phase, waited - response.onset)]
+            self._answer_window(keys, waited)
+            if ESCAPE in keys or self._supervisor.reason_to_stop():
+                break
+            self._clock.wait_until(waited + self._display.key_poll)
+        return waited
+
+    def _record(self, response: Response, key: str, now: float) -> None:
+        response.key, phase = key.strip(), response.phase
+        self._playlist.note(response)
+        correct = int(response.correct) if phase.correct else None
+        seconds = f"{now - response.onset:.4f}"
+        event = phase_event("key", phase, key=response.key, rt=seconds, correct=correct)
+        self._markers.send(event, now)
 
     def _poll_supervisor(self, phase: Phase) -> None:
         """Send the supervisor's events, and pause or repeat a trial if it asks."""
@@ -229,8 +306,8 @@ class Runner:
     def _pause(self, phase: Phase, reason: str) -> float:
         """Wait until the supervisor lets the trials go on. Returns when they are due."""
         clock, screen = self._clock, self._plan.protocol.screen
-        self._speaker.stop()
-        self._scheduled = None
+        self._sounds.stop()
+        self._window = None
         self._markers.send(phase_event("pause", phase, by=reason), clock.now())
         self._supervisor.pause_changed(True)
         notice = [build_scene({"text": screen.paused, "size": "0.05"})]
@@ -249,68 +326,7 @@ class Runner:
         return due
 
     def _check_for_stop(self, keys: Sequence[str]) -> None:
-        if reason := (ESCAPE if ESCAPE in keys else self._supervisor.reason_to_stop()):
+        escaped = ESCAPE in keys and self._supervisor.escape_stops()
+        if reason := (ESCAPE if escaped else self._supervisor.reason_to_stop()):
             self._send_events()
             raise _StopError(reason)
-
-
-class Playlist:
-    """A plan's phases from ``from_step`` on. A step inside a trial starts that trial over."""
-
-    def __init__(self, plan: Plan, from_step: int = 1) -> None:
-        self._plan = plan
-        self._phases = deque(phase for phase in plan.phases if phase.step >= from_step)
-        if self._phases and self._phases[0] is not plan.phases[0]:
-            self.start_over(self.take())
-
-    @property
-    def upcoming(self) -> Phase | None:
-        """The phase that ``take`` will give, or None at the end."""
-        return self._phases[0] if self._phases else None
-
-    def take(self) -> Phase:
-        """Remove the next phase and return it."""
-        return self._phases.popleft()
-
-    def start_over(self, phase: Phase) -> None:
-        """Put back a phase that was broken off, with all of its trial and the block's lead-in."""
-        if phase.trial is None:
-            self._phases.appendleft(phase)
-            return
-        for _ in range(self._rest_of_trial(phase)):
-            self.take()
-        self._insert(0, [*self._lead_in(phase), *self._plan.trials[phase.trial]])
-
-    def repeat(self, trial: int, present: Phase) -> None:
-        """Play a trial again after the present trial, or else after the present phase."""
-        phases = self._plan.trials[trial]
-        if present.trial and (present.run, present.block) == (phases[0].run, phases[0].block):
-            self._insert(self._rest_of_trial(present), list(phases))
-            return
-        # For a trial of another block, show that block's instructions, then this block's again.
-        at = self._rest_of_trial(present)
-        following = self._phases[at] if at < len(self._phases) else None
-        back = self._lead_in(following) if following and following.trial else []
-        self._insert(at, [*self._lead_in(phases[0]), *phases, *back])
-
-    def _rest_of_trial(self, phase: Phase) -> int:
-        rest = self._plan.trials[phase.trial] if phase.trial else ()
-        return sum(1 for _ in takewhile(lambda p: p.step > phase.step, reversed(rest)))
-
-    def _lead_in(self, phase: Phase) -> list[Phase]:
-        # A labelled phase would be recorded twice.
-        return [
-            other
-            for other in self._plan.phases
-            if (other.section, other.run, other.block) == ("before_block", phase.run, phase.block)
-            and not other.label
-        ]
-
-    def _insert(self, index: int, phases: list[Phase]) -> None:
-        for phase in reversed(phases):
-            self._phases.insert(index, phase)
-
-
-def can_give_epochs(phase: Phase) -> bool:
-    """Whether epochs may come from a phase, so that it must not run during a pause."""
-    return phase.trial is not None or (bool(phase.label) and phase.section != PRACTICE)

@@ -1,4 +1,4 @@
-"""The simple scenes: blank, cross, text, image, arrow, rating, clock and photodiode patch."""
+"""The simple scenes: cross, arrow, shape, text, questions, image, clock and photodiode patch."""
 
 import math
 import warnings
@@ -17,6 +17,12 @@ from .stage import Moment, Placed, Scene, Stage
 
 Size = Annotated[float, Field(gt=0, le=2)]
 Offset = Annotated[float, Field(ge=-2, le=2)]
+_LARGE_TEXT, _SMALL_TEXT, _CUE_LETTERS = 0.12, 0.04, 20
+_CORNERS = {
+    "square": [(-0.5, -0.5), (-0.5, 0.5), (0.5, 0.5), (0.5, -0.5)],
+    "diamond": [(-0.5, 0), (0, 0.5), (0.5, 0), (0, -0.5)],
+    "triangle": [(-0.433, -0.25), (0, 0.5), (0.433, -0.25)],
+}
 PATCH_SIDE = 0.08
 PATCH_FLASH = 0.1
 
@@ -71,6 +77,32 @@ class Arrow(Still):
         return canvas.image(("up", "right", "down", "left").index(self.arrow))
 
 
+class Shape(Still):
+    """A filled circle, square, diamond or triangle, or a ring."""
+
+    shape: Literal["circle", "ring", "square", "diamond", "triangle"]
+    size: Size = 0.16
+    color: Color | None = None
+    pointing: Literal["up", "right", "down", "left"] = "up"
+
+    def render(self, stage: Stage) -> Image.Image:
+        canvas, color = Canvas(1, 1, stage.pixels(self.size)), self.color or stage.screen.color
+        if self.shape in _CORNERS:
+            canvas.polygon(_CORNERS[self.shape], color)
+        else:
+            canvas.disc((0, 0), 0.5, color)
+        if self.shape == "ring":
+            canvas.disc((0, 0), 0.44, "#00000000")
+        return canvas.image(("up", "right", "down", "left").index(self.pointing))
+
+
+def text_size(shortest: int, longest: int) -> float:
+    """One size for texts of these lengths: large for cues, small for sentences."""
+    if shortest > _CUE_LETTERS:
+        return _SMALL_TEXT
+    return max(_SMALL_TEXT, round(_LARGE_TEXT * min(1, _CUE_LETTERS / max(1, longest)), 3))
+
+
 class TextScene(Scene):
     """Centred text. Without a size, a cue is large and a paragraph is small."""
 
@@ -84,8 +116,25 @@ class TextScene(Scene):
         return [self.text]
 
     def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
-        size = self.size or (0.12 if len(self.text) <= 20 else 0.04)
+        size = self.size or text_size(len(self.text), len(self.text))
         return [Placed(stage.text(self.text, size, self.color), self.x, self.y)]
+
+
+class TypedAnswer(Scene):
+    """A question, and below it what the participant types."""
+
+    typed: str = ""
+
+    @property
+    def animated(self) -> bool:
+        return True
+
+    def texts(self) -> Sequence[str]:
+        return [self.typed]
+
+    def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
+        answer = Placed(stage.text(stage.drawable(moment.typed) + "_", 0.07), y=-0.04)
+        return [Placed(stage.text(self.typed, 0.05), y=0.16), answer] if self.typed else [answer]
 
 
 class Rating(Scene):

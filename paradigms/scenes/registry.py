@@ -7,7 +7,20 @@ from ...common.problems import suggest
 from ..planning.plan import Phase
 from ..schema.phases import Layer
 from ..schema.protocol import Screen
-from .basic import AnalogueClock, Arrow, Blank, Cross, Patch, Picture, Rating, TextScene
+from .basic import (
+    AnalogueClock,
+    Arrow,
+    Blank,
+    Cross,
+    Patch,
+    Picture,
+    Rating,
+    Shape,
+    TextScene,
+    TypedAnswer,
+    text_size,
+)
+from .feedback import Bar, DecodedWord
 from .maze import Maze
 from .stage import Scene
 
@@ -18,10 +31,16 @@ SCENES: dict[str, type[Scene]] = {
     "text": TextScene,
     "image": Picture,
     "arrow": Arrow,
+    "shape": Shape,
     "rating": Rating,
+    "typed": TypedAnswer,
     "clock": AnalogueClock,
     "maze": Maze,
+    "bar": Bar,
+    "decoded": DecodedWord,
 }
+_FIRST_SCENES = ("blank", "cross", "text", "image", "arrow", "rating", "clock", "maze")
+"""An installed scene takes the place of any other of ours, since it may have had the name first."""
 
 
 @cache
@@ -44,7 +63,7 @@ def _load(name: str) -> type[Scene]:
 def scene_class(layer: Layer) -> type[Scene]:
     """The scene among a layer's keys. The other keys are its options."""
     first = next(iter(layer), "")
-    if first not in SCENES and first in _installed():
+    if first not in _FIRST_SCENES and first in _installed():
         return _load(first)
     names = [key for key in layer if key in SCENES]
     if len(names) > 1:
@@ -65,4 +84,9 @@ def build_scene(layer: Layer) -> Scene:
 def phase_scenes(phase: Phase, screen: Screen) -> list[Scene]:
     """All that is on the screen during a phase, back to front."""
     patch = [Patch(corner=screen.photodiode)] if screen.photodiode else []
-    return [*map(build_scene, phase.show), *patch]
+    scenes = [build_scene(layer) for layer in phase.show]
+    for index, lengths in phase.text_lengths.items():
+        # A size that differed from item to item would be confounded with the label.
+        if index < len(scenes) and isinstance(text := scenes[index], TextScene) and not text.size:
+            scenes[index] = text.model_copy(update={"size": text_size(*lengths)})
+    return [*scenes, *patch]

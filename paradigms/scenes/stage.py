@@ -12,6 +12,7 @@ from PIL import Image
 from ..loading.shipped import find_file
 from ..planning.plan import Phase
 from ..schema.base import Settings
+from ..schema.feedback import Feedback
 from ..schema.protocol import Screen
 from .fonts import Fonts
 from .lettering import render_text
@@ -88,6 +89,14 @@ class Stage:
             lambda: render_text(text, self.fonts, self.pixels(size), ink, self.size),
         )
 
+    def drawable(self, text: str) -> str:
+        """The text, or question marks if no font has its letters."""
+        try:
+            self.fonts.require(text)
+        except ValueError:
+            return "?" * len(text)
+        return text
+
     def sprite(self, key: object, render: Callable[[], Image.Image]) -> Sprite:
         """The sprite kept under ``key``, rendered now if it is not there."""
         if sprite := self._sprites.get(key):
@@ -118,12 +127,18 @@ class Moment:
         Whether a key has doubled the phase's duration.
     upcoming : Phase or None
         The phase that comes next.
+    typed : str
+        What the participant has typed so far, in a phase with a typed answer.
+    feedback : Feedback or None
+        The online decoder's present output.
     """
 
     phase: Phase
     elapsed: float = 0.0
     extended: bool = False
     upcoming: Phase | None = None
+    typed: str = ""
+    feedback: Feedback | None = None
 
 
 class Scene(Settings):

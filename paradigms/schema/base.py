@@ -48,6 +48,19 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 Name = Annotated[str, AfterValidator(_name)]
 Color = Annotated[str, AfterValidator(_color)]
 
+# Words from other tools, which no comparison of spellings would lead to the right key.
+_INSTEAD = {
+    **dict.fromkeys(("duration", "time", "length"), "for: 3 s"),
+    **dict.fromkeys(("key", "keys", "response"), "until: [f, j]"),
+    **dict.fromkeys(("sound", "audio", "tone", "volume"), "play: {sound: a.wav, volume: 0.5}"),
+    **dict.fromkeys(("text", "color", "colour", "size"), "show: {text: $word, color: red}"),
+    **dict.fromkeys(("trigger", "marker"), "code: 31"),
+    **dict.fromkeys(("if", "when"), "only: {condition: covert}"),
+    **dict.fromkeys(("probability", "chance"), "share: 25%"),
+    **dict.fromkeys(("loop", "times", "weight", "weights"), "repeat: $n"),
+    "image": "show: {image: a.png}",
+    "name": "phase: imagine",
+}
 _EXPECTED = {
     "string_type": "must be text. Put it in quotes if it holds brackets.",
     "string_too_short": "has no value. Give it one, or delete it.",
@@ -86,6 +99,9 @@ def _sentence(detail: ErrorDetails, model: type[BaseModel]) -> str:
     match detail["type"]:
         case "extra_forbidden":
             hint = suggest(key, keys_at(model, detail["loc"][:-1]))
+            if instead := _INSTEAD.get(key.lower()):
+                keys = keys_at(model, detail["loc"][:-1])
+                hint = f"Write it like '{instead}'." if instead.split(":")[0] in keys else hint
             if " " in key and detail["input"] == "":
                 hint = "If it is the rest of a text with a comma, put that text in quotes."
             return f"'{key}' is not a key here. {hint}"
@@ -113,7 +129,7 @@ def keys_at(model: type[BaseModel], location: Location) -> list[str]:
         if part in fields and (inner := next(_models(fields[str(part)].annotation), None)):
             is_mapping = typing.get_origin(fields[str(part)].annotation) is dict
             return keys_at(inner, location[depth + 1 + is_mapping :])
-    return list(fields)
+    return [key for key, field in fields.items() if field.repr]
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:

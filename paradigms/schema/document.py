@@ -14,6 +14,7 @@ from ..errors import ProtocolError
 
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
+MAX_ROWS_NAMED = 5
 
 Location = tuple[str | int, ...]
 
@@ -35,6 +36,8 @@ class Document:
     tree: dict[str, Any]
     places: dict[Location, tuple[str, int]]
     mistakes: list[Mistake] = field(default_factory=list)
+    headings: dict[Location, dict[str, str]] = field(default_factory=dict)
+    """For each item that is a row of a table, the heading of each field."""
 
     def place(self, location: Location) -> tuple[str, int]:
         """The file and line of a value, or of the nearest value around it."""
@@ -44,8 +47,28 @@ class Document:
 
     def error(self, mistakes: list[Mistake]) -> ProtocolError:
         """One error that lists the mistakes in the order of the file."""
-        found = sorted({(*self.place(m.location), m.message) for m in mistakes})
-        return ProtocolError("\n".join(f"{file}:{line}: {text}" for file, line, text in found))
+        found, columns = set[tuple[str, int, str]](), dict[Location, list[Mistake]]()
+        for mistake in {m.location: m for m in reversed(mistakes) if _is_cell(m.location)}.values():
+            columns.setdefault((*mistake.location[:-2], mistake.location[-1]), []).append(mistake)
+        found.update(
+            (*self.place(m.location), m.message) for m in mistakes if not _is_cell(m.location)
+        )
+        for cells in columns.values():
+            cells.sort(key=lambda mistake: mistake.location)
+            more = len(cells) - MAX_ROWS_NAMED
+            for mistake in cells[:MAX_ROWS_NAMED]:
+                (file, row), message = self.place(mistake.location), mistake.message
+                if headings := self.headings.get(mistake.location[:-1]):
+                    name = str(mistake.location[-1])
+                    message = f"row {row}, column '{headings.get(name, name)}': {message}"
+                if more > 0 and mistake is cells[MAX_ROWS_NAMED - 1]:
+                    message += f" The same column is wrong in {more:,} more items."
+                found.add((file, row, message))
+        return ProtocolError("\n".join(f"{f}:{line}: {text}" for f, line, text in sorted(found)))
+
+
+def _is_cell(location: Location) -> bool:
+    return len(location) > 2 and location[-3] == "items" and isinstance(location[-2], int)
 
 
 def parse_yaml(text: str, file: str) -> Document:

@@ -1,73 +1,33 @@
 """What a protocol file may say. docs/protocol-reference.md describes each key."""
 
-import re
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from .analyses import Analysis
 from .base import Color, Name, Settings, Text, listed
-from .epochs import EpochRule, Preprocessing
-from .phases import Phases, PhaseSpec
+from .document import Location
+from .epochs import METADATA_COLUMNS, EpochRule, Preprocessing
+from .feedback import FeedbackSettings
+from .parts import LOOP_FIELDS, SECTIONS, Design, Part, PartSpec, phases_of
+from .phases import PhaseSpec, matches
 from .quantities import Hertz
 
 PROTOCOL_VERSION = 1
-MAX_TRIALS = 100_000
 CAUSAL_REACH = 2.0
 """Seconds before an epoch that causal filters read."""
-SECTIONS = (
-    "start before_run before_block trial between_blocks after_practice after_run between_runs end"
-).split()
-
-Item = dict[Name, Text]
-
-
-def _items(value: object) -> object:
-    if not isinstance(value, list | tuple):
-        return value
-    return [{"word": item} if isinstance(item, str) else item for item in value]
+RESERVED_FIELDS = METADATA_COLUMNS.union(
+    "phase step n for duration until show index code play listen correct extend".split()
+)
+"""Names that markers, plans and epoch metadata need for themselves."""
 
 
-def _conditions(value: Any) -> tuple[str, ...]:
-    """A count of runs or blocks, or the condition of each."""
-    if isinstance(value, list | tuple) and value and all(isinstance(v, str) for v in value):
-        return tuple(value)
-    if re.fullmatch(r"\d{1,6}", text := str(value).strip()) and 1 <= int(text) <= MAX_TRIALS:
-        return ("",) * int(text)
-    raise ValueError(
-        f"give a whole number from 1 to {MAX_TRIALS:,}, or a list like [overt, covert]."
-    )
-
-
-def _sizes(value: Any) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d{1,6})(?: +to +(\d{1,6}))?", str(value).strip())
-    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
-        raise ValueError(f"'{value}' is not a number of trials. Write it like 6, or 4 to 8.")
-    return int(match[1]), int(match[2] or match[1])
-
-
-Conditions = Annotated[tuple[str, ...], BeforeValidator(_conditions)]
-
-
-class Order(Settings):
-    """How many trials there are, and in what order."""
-
-    repeat: int = Field(default=1, ge=1)
-    """Trials of each item in the whole protocol."""
-    runs: Conditions = ("",)
-    """The number of runs, or a list with the condition of each."""
-    blocks: Conditions = ("",)
-    """The number of blocks in each run, or a list with the condition of each."""
-    shuffle: bool = True
-    """Whether the seed orders the trials."""
-    max_in_a_row: int | None = Field(default=None, ge=1)
-    """The most trials of one label that may follow each other."""
-    block_size: Annotated[tuple[int, int], BeforeValidator(_sizes)] | None = None
-    """Makes each block repeat one item this many times, such as 4 to 8."""
-    counterbalance: Literal["runs", "blocks", "items"] | None = None
-    """What takes another order for each subject, by a balanced Latin square."""
-    practice: int = Field(default=0, ge=0, le=1000)
-    """Trials before the first run, which are marked but never become epochs."""
+def column_name(field: str) -> str:
+    """An item field's name in markers and metadata, where ``block`` becomes ``item_block``."""
+    return f"item_{field}" if field in RESERVED_FIELDS else field
 
 
 class Stream(Settings):
@@ -105,11 +65,13 @@ class Screen(Settings):
     """A TTF or OTF file, used before any other font."""
     paused: Text = "A short pause. Please keep still."
     """What the participant reads during a pause."""
+    ready: Text = "Get ready. The trials go on in a moment."
+    """What the participant reads before a resumed session goes on."""
     photodiode: Literal["top-left", "top-right", "bottom-left", "bottom-right"] | None = None
     """The corner of a patch that flashes at the onset of every phase."""
 
 
-class Protocol(Settings):
+class Protocol(Design):
     """A whole study: what is shown, what is recorded and how it is analysed."""
 
     version: int = Field(default=PROTOCOL_VERSION, ge=1)
@@ -120,32 +82,14 @@ class Protocol(Settings):
     """A description for people."""
     values: dict[Name, Text] = Field(default_factory=dict)
     """Named values, which $name stands for anywhere in the file."""
-    items: Annotated[tuple[Item, ...], BeforeValidator(_items)] = Field(min_length=1)
-    """What the trials are about: words, entries with several fields, or a CSV file."""
-    label: Name | None = None
-    """The item field that labels a trial: by default 'label' or 'word', or else the first."""
-    order: Order = Order()
-    """How many trials there are, and in what order."""
+    by_subject: dict[Name, tuple[Text, ...]] = Field(default_factory=dict)
+    """Values that participants get in turn: {list: [A, B]} gives $list."""
+    parts: dict[Name, PartSpec] = Field(default_factory=dict, max_length=100)
+    """Parts of the session, in order, each with its own items, order or phases."""
     screen: Screen = Screen()
     """Colours, font and photodiode patch."""
-    start: Phases = ()
-    """Phases at the start of the session."""
-    after_practice: Phases = ()
-    """Phases after the practice trials."""
-    before_run: Phases = ()
-    """Phases at the start of every run."""
-    before_block: Phases = ()
-    """Phases at the start of every block, and again after a pause."""
-    trial: Phases = Field(min_length=1)
-    """The phases of every trial."""
-    between_blocks: Phases = ()
-    """Phases between two blocks of a run."""
-    after_run: Phases = ()
-    """Phases at the end of every run."""
-    between_runs: Phases = ()
-    """Phases between two runs."""
-    end: Phases = ()
-    """Phases after the last run."""
+    record: Annotated[tuple[Literal["voice"], ...], BeforeValidator(listed)] = ()
+    """What to record besides the streams: voice records the microphone."""
     streams: Annotated[tuple[Stream, ...], BeforeValidator(listed)] = (Stream(),)
     """The signals to record."""
     mains: Hertz = 50
@@ -156,6 +100,10 @@ class Protocol(Settings):
     """What is done to the signal when epochs are cut."""
     analyses: Annotated[tuple[Analysis, ...], BeforeValidator(listed)] = ()
     """What ``train`` runs when no pipeline is named."""
+    feedback: FeedbackSettings = FeedbackSettings()
+    """How the decoder runs in the phases that have a 'decoder' key."""
+    sound_lengths: SkipJsonSchema[dict[str, float]] = Field(default_factory=dict, repr=False)
+    """The seconds of each sound file. The loader fills this in if a phase's length needs it."""
 
     @field_validator("version")
     @classmethod
@@ -164,32 +112,123 @@ class Protocol(Settings):
             raise ValueError(f"this Unspoken reads up to version {PROTOCOL_VERSION}. Upgrade it.")
         return version
 
-    @property
-    def label_field(self) -> str:
-        """The item field that labels a trial."""
-        fields = list(self.items[0])
-        named = [self.label, "label", *(rule.label for rule in self.epochs.values()), "word"]
-        return next((name for name in named if name in fields), fields[0])
+    def read_again_with(self, read: Callable[[str], "Protocol"]) -> None:
+        """Say how `for_subject` gets another participant's protocol."""
+        self.__dict__["_read_again"] = read  # like a cached property, it is no part of the value
 
-    @property
+    def for_subject(self, subject: str) -> "Protocol":
+        """The protocol with this participant's values and lists."""
+        read = self.__dict__.get("_read_again")
+        return read(subject) if read and subject else self
+
+    @cached_property
+    def played_parts(self) -> list[Part]:
+        """The parts with what they inherit; or else the whole protocol as one part."""
+        return [self._part(name, own) for name, own in (self.parts or {"": self}).items()]
+
+    def _part(self, name: str, own: Design) -> Part:
+        given = {*own.model_fields_set, "start", "end", "only"}
+        keys = [*Design.model_fields, "only"]
+        at = {key: ("parts", name, key) if name and key in given else (key,) for key in keys}
+        get = {key: getattr(own if key in given else self, key) for key in Design.model_fields}
+        fields = list(get["items"][0])
+        named = [own.label, self.label, "label", *(r.label for r in self.epochs.values()), "word"]
+        label = next((field for field in named if field in fields), fields[0])
+        extra = {key: self.values.get(key, "") for key in self.by_subject}
+        # An item whose cell is empty belongs to every list.
+        only = {key: (value, "") for key, value in extra.items() if key in fields}
+        only |= own.only if isinstance(own, PartSpec) else {}
+        extra |= {"part": name} if name and "part" not in fields else {}
+        rows = [row for row, item in enumerate(get["items"]) if matches(only, item)]
+        items = [get["items"][row] | extra if extra else get["items"][row] for row in rows]
+        sections = {key: get[key] for key in SECTIONS}
+        return Part(name, items, rows, label, get["order"], sections, self.values | extra, at)
+
+    @cached_property
+    def entries(self) -> list[tuple[Location, PhaseSpec]]:
+        """Every phase and loop, with where it stands."""
+
+        def below(
+            at: Location, specs: tuple[PhaseSpec, ...]
+        ) -> Iterator[tuple[Location, PhaseSpec]]:
+            for index, spec in enumerate(specs):
+                yield (*at, index), spec
+                yield from below((*at, index, "phases"), spec.phases)
+
+        designs = {(): self, **{("parts", name): part for name, part in self.parts.items()}}
+        return [
+            entry
+            for at, design in designs.items()
+            for key in SECTIONS
+            for entry in below((*at, key), getattr(design, key))
+        ]
+
+    @cached_property
     def sections(self) -> dict[str, tuple[PhaseSpec, ...]]:
-        """Every list of phases, by its key."""
-        return {key: getattr(self, key) for key in SECTIONS}
+        """The phases under each key, of all parts and without their loops."""
+        designs = [self, *self.parts.values()]
+        return {key: phases_of([s for d in designs for s in getattr(d, key)]) for key in SECTIONS}
 
     @property
     def specs(self) -> list[PhaseSpec]:
         """The phases of all sections."""
         return [spec for specs in self.sections.values() for spec in specs]
 
-    def has_item(self, section: str) -> bool:
-        """Whether the phases of a section belong to one item, and so can use its fields."""
-        return section == "trial" or (section == "before_block" and bool(self.order.block_size))
+    @property
+    def trial_specs(self) -> tuple[PhaseSpec, ...]:
+        """The phases of the trials."""
+        return self.sections["trial"]
 
     @property
+    def label_field(self) -> str:
+        """The item field that labels a trial, in the first part."""
+        return self.played_parts[0].label_field
+
+    @cached_property
     def labels(self) -> list[str]:
         """The labels of the trials, in the order of the items."""
-        field = self.label_field
-        return list(dict.fromkeys(item[field] for item in self.items))
+        return list(dict.fromkeys(label for part in self.played_parts for label in part.labels))
+
+    @cached_property
+    def item_fields(self) -> list[str]:
+        """The fields of all parts' items, as variables name them."""
+        return list(dict.fromkeys(name for part in self.played_parts for name in part.items[0]))
+
+    @cached_property
+    def fields(self) -> list[str]:
+        """What markers and metadata say of an item, under the names that they use."""
+        names = list(map(column_name, self.item_fields))
+        if any(part.order.lead_in for part in self.played_parts):
+            names.append("lead_in")
+        if any(spec.each for _, spec in self.entries):
+            names += LOOP_FIELDS
+        return list(dict.fromkeys(names))
+
+    @property
+    def run_conditions(self) -> list[str]:
+        """The condition of each run as typed, or an empty text."""
+        return [condition for part in self.played_parts for condition in part.order.runs]
+
+    def values_of(self, name: str) -> list[str]:
+        """What a variable can be, for any participant and part."""
+        lists = [self.items, *(part.items for part in self.parts.values())]
+        found = [item[name] for items in lists for item in items if name in item]
+        found += self.by_subject.get(name, [self.values[name]] if name in self.values else [])
+        for part in self.played_parts:
+            conditions = [*part.order.block_conditions, *part.repeats_by_condition]
+            own = {"condition": conditions, "part": [part.name]}
+            own["lead_in"] = ["0", "1"] if part.order.lead_in else []
+            found += filter(None, own.get(name, ()))
+        return list(dict.fromkeys(found))
+
+    @property
+    def needed_channels(self) -> list[str]:
+        """The channels that epochs take their onsets from. ``A-B`` may be one, or two."""
+        names = []
+        for rule in self.epochs.values():
+            if emg := rule.onset and rule.onset.emg:
+                names += self.values_of(emg[1:]) if emg.startswith("$") else [emg]
+        return list(dict.fromkeys(filter(None, names)))
 
     def epoch_phase(self, name: str) -> str:
         """The phase whose onset is time zero of the named epochs."""
@@ -198,7 +237,7 @@ class Protocol(Settings):
     @property
     def epoch_reach(self) -> tuple[float, float]:
         """Seconds that an epoch can reach before the first phase, and after the last."""
-        shortest = {spec.phase: spec.shortest for spec in self.specs}
+        shortest = {s.phase: s.shortest for s in sorted(self.specs, key=lambda s: -s.shortest)}
         before, after = [0.0], [0.0]
         for name, rule in self.epochs.items():
             if not rule.every:

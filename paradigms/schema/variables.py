@@ -1,48 +1,76 @@
 """``$name`` in a protocol's text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Annotated, Any
 
-from .protocol import Protocol
+from pydantic import BeforeValidator
 
+from .base import NAME, Name
+
+Values = Mapping[str, str]
 COUNTERS = ("run", "runs", "block", "blocks", "trial", "trials")
 _VARIABLE = re.compile(r"\$(?:(\$)|([^\W\d]\w*)|\{([^{}]+)\})")
 
 
-def names_in(text: str) -> list[str]:
-    """The variables that a text uses."""
-    return [bare or braced for dollar, bare, braced in _VARIABLE.findall(text) if not dollar]
+@lru_cache(maxsize=4096)
+def field_name(text: str) -> str:
+    """A column's heading as the name of a field: ``Freq (log)`` gives ``Freq_log``."""
+    return text if re.fullmatch(NAME, text) else re.sub(r"\W+", "_", text).strip("_")[:60] or text
 
 
-def fill(text: str, values: Mapping[str, str]) -> str:
-    """Replace each variable by its value, and ``$$`` by ``$``. Values are not searched again."""
+FieldName = Annotated[Name, BeforeValidator(lambda v: field_name(v) if isinstance(v, str) else v)]
+
+
+def texts_in(tree: Any) -> Iterator[str]:
+    """Every text in nested lists and mappings, without the keys."""
+    if isinstance(tree, str):
+        yield tree
+    elif isinstance(tree, dict | list | tuple):
+        for child in tree.values() if isinstance(tree, dict) else tree:
+            yield from texts_in(child)
+
+
+def map_texts(tree: Any, change: Callable[[str], Any]) -> Any:
+    """A copy of nested lists and mappings, with every text changed."""
+    if isinstance(tree, dict):
+        return {key: map_texts(child, change) for key, child in tree.items()}
+    if isinstance(tree, list | tuple):
+        return [map_texts(child, change) for child in tree]
+    return change(tree) if isinstance(tree, str) else tree
+
+
+def names_in(tree: Any) -> list[str]:
+    """The variables that a text uses, or all texts of a tree."""
+    return [name for text in texts_in(tree) if "$" in text for name in _names(text)]
+
+
+@lru_cache(maxsize=4096)
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(_name(match) for match in _VARIABLE.finditer(text) if not match[1])
+
+
+def _name(match: re.Match[str]) -> str:
+    return match[2] or field_name(match[3] or "")
+
+
+def fill(text: str, values: Values) -> str:
+    """Replace each variable by its value, and ``$$`` by ``$``. Values are not searched again.
+
+    The result is empty if the text takes all its values from empty cells.
+    """
     if "$" not in text:
         return text
-    return _VARIABLE.sub(lambda match: match[1] or values[match[2] or match[3]], text)
+    names = _names(text)
+    # Practice trials have no condition, but that is no empty cell.
+    if names and "condition" not in names and not any(values[name] for name in names):
+        return ""
+    return _VARIABLE.sub(lambda match: match[1] or values[_name(match)], text)
 
 
-def fill_known(text: str, values: Mapping[str, str]) -> str:
+def fill_known(text: str, values: Values) -> str:
     """Replace only these variables, and leave the rest for ``fill``."""
-    return _VARIABLE.sub(lambda match: values.get(match[2] or match[3], match[0]), text)
-
-
-def possible_values(protocol: Protocol, section: str) -> Iterator[dict[str, str]]:
-    """The variables of a section, for each item and condition that it can be played with."""
-    order = protocol.order
-    conditions = {"before_run": order.runs, "after_run": order.runs}
-    conditions |= dict.fromkeys(
-        ("before_block", "trial", "between_blocks"),
-        order.blocks if any(order.blocks) else order.runs,
-    )
-    for condition in dict.fromkeys(conditions.get(section, [""])):
-        shared = dict.fromkeys(COUNTERS, "1") | ({"condition": condition} if condition else {})
-        for item in protocol.items if protocol.has_item(section) else [{}]:
-            yield shared | item
-
-
-def possible_texts(text: str, protocol: Protocol, section: str) -> list[str]:
-    """What a text can become in a section. An unknown variable gives nothing."""
-    if not (names := set(names_in(text))):
-        return [fill(text, {})]
-    possible = (values for values in possible_values(protocol, section) if names <= values.keys())
-    return list(dict.fromkeys(fill(text, values) for values in possible))
+    if "$" not in text:
+        return text
+    return _VARIABLE.sub(lambda match: values.get(_name(match), match[0]), text)

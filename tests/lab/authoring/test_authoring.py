@@ -103,6 +103,6 @@ def test_the_storyboard_shows_each_phase_and_keeps_text_as_text(tmp_path, browse
     captions = [caption.text for caption in browser.find_elements("tag name", "figcaption")]
     assert captions[:4] == ["fixation 0.3 s", "imagine 0.4 s", "rest 0.3 s", "<img src=x> imagine"]
     images = browser.execute_script("return [...document.images].map(i => [i.src, i.naturalWidth])")
-    assert [width for _, width in images] == [640] * 5
+    assert [width for _, width in images] == [960] * 5
     assert len({source for source, _ in images}) == 4
     assert len(browser.find_elements("css selector", ".run span")) == 4

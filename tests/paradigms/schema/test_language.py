@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from unspoken.paradigms import ProtocolError, load_protocol, make_plan
-from unspoken.paradigms.planning.ordering import can_space, latin_row
+from unspoken.paradigms.planning.ordering import latin_row
+from unspoken.paradigms.planning.spacing import Limits
 from unspoken.paradigms.scenes import registry
 from unspoken.paradigms.schema.protocol import Protocol
 
@@ -31,7 +32,7 @@ def labels(plan):
 )
 def test_a_limit_on_repeats_holds_whenever_it_can(words, repeat, blocks, limit, seed):
     counts = Counter(words * repeat)
-    if not can_space(counts, limit):
+    if Limits("word", {}, limit).crowded(counts):
         most = max(counts.values())
         assert most > limit * (counts.total() - most + 1)
         return
@@ -44,7 +45,7 @@ def test_a_limit_on_repeats_holds_whenever_it_can(words, repeat, blocks, limit, 
 
 @pytest.mark.parametrize("size", [2, 3, 4, 5])
 def test_counterbalancing_puts_each_value_after_each_other_equally_often(size):
-    rows = [latin_row(range(size), f"P{number:02d}") for number in range(1, 2 * size + 1)]
+    rows = [latin_row(range(size), number) for number in range(2 * size)]
     assert rows[0] == list(range(size))
     assert set(Counter(pair for row in rows for pair in pairwise(row)).values()) == {2}
     assert set(Counter(cell for row in rows for cell in enumerate(row)).values()) == {2}
@@ -108,7 +109,11 @@ def test_an_item_list_from_any_spreadsheet(tmp_path, saved):
 
 
 @pytest.mark.parametrize(
-    ("row", "message"), [("agua", "'class' has no value"), ("a,b,c", "a cell has no column name")]
+    ("row", "message"),
+    [
+        (",noun", "row 5, column 'word': 'word' has no value"),
+        ("a,b,c", "a cell has no column name"),
+    ],
 )
 def test_a_mistake_in_an_item_list_names_its_row(tmp_path, row, message):
     (tmp_path / "items.csv").write_text(CSV + row, encoding="utf-8")

@@ -1,0 +1,212 @@
+"""Warnings about what the participant sees and hears, and how it lies against the epochs."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, groupby, islice
+from pathlib import Path
+
+from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.planning.plan import Phase, Plan
+from ...paradigms.scenes import Moment, Stage, phase_scenes
+from ...paradigms.scenes.basic import Still, TextScene
+from ...paradigms.schema.epochs import EpochRule
+from ...paradigms.schema.phases import PhaseSpec, nested
+from ...paradigms.schema.quantities import spell_duration
+from ...paradigms.schema.variables import COUNTERS, names_in
+
+LONG_STRETCH = 30 * 60
+SCREEN = (640, 360)
+"""Texts are measured on a screen of this shape."""
+_TOUCH = 1e-6
+_SHORTEST_SHOWN, _LONGEST_IN_TRIAL = 0.008, 120.0
+_PLAIN_SCENES = ("blank", "cross", "text", "image", "arrow", "shape", "rating", "typed", "clock")
+"""Others, such as the maze, may show the item without being told to."""
+_EPOCHS_LOOKED_AT, _PHASES_AROUND = 200, 200
+
+
+def review_stimuli(plan: Plan, source: ProtocolFile | None) -> Iterator[str]:
+    """Every such warning."""
+    by_spec: dict[int, list[Phase]] = {}
+    for phase in plan.phases:
+        by_spec.setdefault(id(phase.spec), []).append(phase)
+    stage = Stage(SCREEN, plan.protocol.screen, source.path.parent if source else Path())
+    yield from _on_cues(plan)
+    for phases in by_spec.values():
+        yield from _on_phase(phases)
+        yield from islice(_on_layout(phases, stage), 1)
+    yield from _on_epochs(plan, source.sound_lengths if source else {})
+    yield from _on_fatigue(plan)
+
+
+def _item_variables(spec: PhaseSpec | None, *keys: str) -> set[str]:
+    names = names_in([spec.texts.get(key) for key in keys]) if spec else ()
+    return set(names) - {*COUNTERS, "condition", "repetition"}
+
+
+def _on_cues(plan: Plan) -> Iterator[str]:
+    for part in plan.protocol.played_parts:
+        specs = [spec for specs in part.sections.values() for spec in nested(specs)]
+        plain = all(next(iter(layer)) in _PLAIN_SCENES for spec in specs for layer in spec.show)
+        used = {n for s in specs for n in (*_item_variables(s, "show", "play", "each"), *s.only)}
+        if plain and len(part.items) > 1 and used.isdisjoint(part.items[0]):
+            yield (
+                "Nothing shows or plays the item, so the participant cannot know it. Write it "
+                f"with a dollar sign, as in 'show: {{text: ${part.label_field}}}'."
+            )
+
+
+def _on_phase(phases: Sequence[Phase]) -> Iterator[str]:
+    """Of all phases that one entry of the protocol gives."""
+    first, times = phases[-1], [phase.shortest for phase in phases if phase.shortest]
+    if first.trial and first.show and times and min(times) < _SHORTEST_SHOWN:
+        yield f"'{first.name}' lasts less than a frame, so it may never show. Check the unit."
+    elif first.trial and times and min(times) > _LONGEST_IN_TRIAL:
+        yield (
+            f"'{first.name}' lasts {spell_duration(min(times))} in every trial. A bare number "
+            f"means seconds; if you meant milliseconds, write '{min(times):g} ms'."
+        )
+    if names := sorted(_item_variables(first.spec, "show")):
+        blank = [p for p in phases if p.until and all("blank" in layer for layer in p.show)]
+        if blank:
+            yield (
+                f"'{first.name}' waits for a key on an empty screen in {len(blank)} trials, whose "
+                f"'{names[0]}' is empty. To leave it out there, add 'only: {names[0]}'."
+            )
+
+
+def _on_layout(phases: Sequence[Phase], stage: Stage) -> Iterator[str]:
+    """Looks at the longest texts and at each position, so that 6,000 items take no time."""
+
+    def extent(phase: Phase) -> tuple[int, int]:
+        text = " ".join(layer.get("text", "") for layer in phase.show)
+        return len(text), max(map(len, text.split()), default=0)
+
+    def options(phase: Phase) -> tuple[str | None, ...]:
+        return tuple(layer.get(key) for layer in phase.show for key in ("x", "y", "size"))
+
+    if not phases[0].show:
+        return
+    distinct = phases if _item_variables(phases[0].spec, "show") else phases[:1]
+    chosen = [max(distinct, key=lambda phase: extent(phase)[1])]
+    chosen += heapq.nlargest(2, distinct, key=extent)
+    chosen += list({options(phase): phase for phase in sorted(distinct, key=extent)}.values())[:20]
+    wide = Stage((100 * SCREEN[0], SCREEN[1]), stage.screen, stage.folder)
+    for phase in chosen:
+        for scene in phase_scenes(phase, stage.screen):
+            if not isinstance(scene, TextScene | Still):
+                continue
+            (placed,) = scene.draw(stage, Moment(phase))
+            width, height = (side / SCREEN[1] for side in placed.sprite.image.size)
+            what = f"The text '{scene.text[:40]}'" if isinstance(scene, TextScene) else "A picture"
+            sides = abs(placed.x) + width / 2 - SCREEN[0] / SCREEN[1] / 2
+            if max(sides, abs(placed.y) + height / 2 - 0.5) > 0.01:
+                yield (
+                    f"{what} in '{phase.name}' reaches off a 16:9 screen, where x is within ±0.89 "
+                    "and y within ±0.5. Move it, or make it smaller."
+                )
+            elif isinstance(scene, TextScene) and len(distinct) > 1:
+                word = scene.model_copy(update={"text": max(scene.text.split(), key=len)})
+                unbroken = word.draw(wide, Moment(phase))[0].sprite.image.width
+                if height > 0.75 or (unbroken > SCREEN[0] and scene.text.isascii()):
+                    yield (
+                        f"{what} in '{phase.name}' fills the screen, and may be drawn smaller "
+                        "than the other items. Give a smaller 'size'."
+                    )
+
+
+def _on_epochs(plan: Plan, sound_lengths: dict[str, float]) -> Iterator[str]:
+    protocol, phases = plan.protocol, plan.phases
+    if not protocol.epochs:
+        yield "No epochs are declared. Add 'epochs:', so that the recording needs no flags."
+    anchors = {protocol.epoch_phase(name) for name in protocol.epochs}
+    cues = anchors | {
+        spec.phase
+        for spec in protocol.trial_specs
+        if spec.play or "play" in spec.templates or _item_variables(spec, "show")
+    }
+    # The worst case: every jittered phase at its shortest, and every key pressed at once.
+    onsets = [0.0, *accumulate(0.0 if phase.branch else phase.shortest for phase in phases)]
+    for name, rule in protocol.epochs.items():
+        indices = [i for i, phase in enumerate(phases) if phase.name == rule.anchor(name)]
+        title = f"The epochs '{name}'"
+        if sound := _sound_within(phases, onsets, set(indices), rule, sound_lengths):
+            yield f"{title} hold {sound}"
+        if rule.every:
+            continue
+        title += f" ({rule.start:g} to {rule.stop:g} s)"
+        for index in indices[:_EPOCHS_LOOKED_AT]:
+            found = _cut_short(plan, onsets, index, rule)
+            if found := found or _cue_within(phases, onsets, index, rule, cues):
+                yield f"{title} {found}"
+                break
+
+
+def _sound_within(
+    phases: Sequence[Phase],
+    onsets: Sequence[float],
+    anchors: set[int],
+    rule: EpochRule,
+    lengths: dict[str, float],
+) -> str:
+    """Names the sound file that reaches furthest into an epoch of silent action."""
+    latest, worst = (-1.0, "", ""), (0.005, "", "")
+    for index, phase in enumerate(phases):
+        is_imagery = index in anchors and phase.condition not in ("", "overt")
+        if index in anchors and not phase.sounds:
+            worst = max(worst, (latest[0] - onsets[index] - max(0.0, rule.start), *latest[1:]))
+        for at, sound in phase.sounds:
+            if sound.sound and _item_variables(phase.spec, "play"):
+                end = onsets[index] + at + sound.seconds(lengths)
+                latest = max(latest, (end, sound.sound, phase.name))
+        if is_imagery and phase.sounds:
+            worst = max(worst, (latest[0] - onsets[index] - max(0.0, rule.start), *latest[1:]))
+    if not worst[1]:
+        return ""
+    return (
+        f"up to {worst[0]:.2f} s of a spoken cue, so a classifier could learn what was heard: "
+        f"'{worst[1]}' from '{worst[2]}'. Give the cue its own phase with 'for: sound + 0.5 s'."
+    )
+
+
+def _cut_short(plan: Plan, onsets: Sequence[float], index: int, rule: EpochRule) -> str:
+    """Whether a key can end the trial before its epoch has ended."""
+    own = plan.phases[index]
+    rest = [phase for phase in plan.trials.get(own.trial or 0, ()) if phase.step >= own.step]
+    left = onsets[index + len(rest)] - onsets[index]
+    keyed = [phase.name for phase in rest if phase.until and not phase.branch]
+    if not keyed or rule.stop <= left + _TOUCH:
+        return ""
+    return (
+        f"can outlast their trial: a key ends '{keyed[0]}', so the trial can be over after "
+        f"{left:g} s. Use 'to: end' for epochs as long as their phase, or add a phase of fixed "
+        "length."
+    )
+
+
+def _cue_within(
+    phases: Sequence[Phase], onsets: Sequence[float], index: int, rule: EpochRule, cues: set[str]
+) -> str:
+    """Names a cue that starts in the epoch, or another label's that is still on when it opens."""
+    own, opens, closes = phases[index], rule.start + _TOUCH, rule.stop - _TOUCH
+    for other in range(max(0, index - _PHASES_AROUND), min(len(phases), index + _PHASES_AROUND)):
+        phase, start, stop = phases[other], onsets[other], onsets[other + 1]
+        start, stop = start - onsets[index], stop - onsets[index]
+        foreign = phase.trial not in (None, own.trial) and phase.label != own.label
+        within = opens < start < closes or (foreign and start <= opens < stop)
+        if other != index and phase.name in cues and within:
+            whose = "" if phase.trial == own.trial else " of another trial"
+            return (
+                f"overlap another cue: '{phase.name}'{whose} can start at {start:.3g} s. Shorten "
+                "the epochs, or leave more time between the two."
+            )
+    return ""
+
+
+def _on_fatigue(plan: Plan) -> Iterator[str]:
+    def is_break(phase: Phase) -> bool:
+        return phase.duration is None or phase.section in ("between_blocks", "between_runs")
+
+    stretches = (own for pause, own in groupby(plan.phases, is_break) if not pause)
+    longest = max((sum(phase.duration or 0 for phase in own) for own in stretches), default=0)
+    if longest > LONG_STRETCH:
+        yield f"{spell_duration(longest)} pass without a break. Add blocks and 'between_blocks'."
