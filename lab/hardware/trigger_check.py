@@ -39,7 +39,7 @@ class TriggerCheck:
 
     def __init__(self, port: str, settings: TriggerSettings) -> None:
         self.channel: str | None = None
-        """The channel or marker stream in which the codes came back."""
+        """The channel or marker stream in which the codes came back, or should have."""
         self._name, self._settings = port, settings
         self._port: TriggerPort | None = None
         self._listeners: dict[str, SignalListener | _MarkerListener] = {}
@@ -106,7 +106,8 @@ class TriggerCheck:
         for uid, listener in self._listeners.items():
             if isinstance(listener, _MarkerListener):
                 if named in (None, name := listener.header.name):
-                    yield name, bool(named), [code for code in list(listener.codes) if code]
+                    codes = [code for code in list(listener.codes) if code]
+                    yield name, bool(named) or len(codes) == len(TEST_CODES), codes
                 continue
             values = listener.buffer.since(self._first_sample[uid])[2]
             if listener.header.is_markers:
@@ -139,9 +140,10 @@ class TriggerCheck:
         if not expected:
             text = "The trigger port is open. No recorded stream has a trigger channel to prove it."
             return _check("ok", text)
-        if wrong := next(((name, codes) for name, codes in expected if codes), None):
-            came = some_of([str(code) for code in wrong[1]])
-            text = f"The test codes {sent} came back in '{wrong[0]}' as: {came}."
+        self.channel, codes = max(expected, key=lambda found: bool(found[1]))
+        if codes:
+            came = some_of([str(code) for code in codes])
+            text = f"The test codes {sent} came back in '{self.channel}' as: {came}."
             fix = "Check the cable's eight lines, --trigger-box and --trigger-pulse."
             return _check("warning", text, fix)
         names = some_of([f"'{name}'" for name, _ in expected])

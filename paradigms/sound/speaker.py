@@ -22,7 +22,7 @@ BUFFER = 0.1
 _BLOCK = 512
 _STEADY_BLOCKS = 64
 _START_TIMEOUT, _LOOK_EVERY, _STALL = 5.0, 0.2, 1.0
-_PLAUSIBLE = 0.7, 2.0
+_PLAUSIBLE = 0.5, 2.0
 """The least and most delay that a driver is believed, as a share of the stream's latency."""
 
 
@@ -125,7 +125,7 @@ class DeviceSpeaker(Speaker):
         self._stream = library.OutputStream(
             device.rate, _BLOCK, device.index, channels, latency=BUFFER, callback=self._fill
         )
-        self._timing = timing = _OutputTiming(device.rate, self._stream.latency)
+        self._timing = timing = _OutputTiming(device.rate, self._stream.latency or BUFFER)
         try:
             self._stream.start()
             if not timing.steady.wait(_START_TIMEOUT):
@@ -138,7 +138,7 @@ class DeviceSpeaker(Speaker):
 
     def _keep_open(self) -> None:
         library, written, since = portaudio(), -1, time.monotonic()
-        while not self._closing.wait(_LOOK_EVERY):
+        while not self._closing.wait(_STALL if self._stopped else _LOOK_EVERY):
             if self._timing.written != written:
                 written, since = self._timing.written, time.monotonic()
             # Some drivers end the stream when the device goes, and others just stop asking.

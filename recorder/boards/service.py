@@ -107,9 +107,13 @@ def serve(log: Path) -> None:
     lsl.allow_network(settings["network"])
 
     def wait_for_end() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(pipe, 1)
         stop.set()
 
+    # On Windows, loading a driver would block while another thread reads the standard input.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=wait_for_end, daemon=True).start()
     try:
         brainflow().BoardShim.set_log_file(str(log))
         publisher = Publisher(Board(**settings["board"]), settings["source_id"], stop)
@@ -117,8 +121,6 @@ def serve(log: Path) -> None:
     except (UnspokenError, OSError) as error:
         _answer(f"failed {error}")
         return
-    # Only now: on Windows, loading a library blocks while another thread reads this pipe.
-    threading.Thread(target=wait_for_end, daemon=True).start()
     while not stop.is_set():
         cause = "it connects but sends no samples"
         try:

@@ -201,7 +201,7 @@ def test_the_test_codes_prove_the_way_to_the_amplifier(monkeypatch):
         ):
             check, channel = result_of(box, [amp.name], **settings)
         assert (check.level, text in check.text) == (level, True), check
-        assert channel == (label if "all eight" in text else None)
+        assert channel == (None if text.startswith("No recorded") else label)
 
     side_by_side(
         scenario,
