@@ -78,6 +78,8 @@ def _facts(plan: Plan) -> dict[str, str]:
     ]
     facts = {"Duration": duration, "Trials": f"{len(plan.trials)} ({listed})"}
     facts["Structure"] = "; ".join(shapes)
+    if protocol.record:
+        facts["Voice"] = "Records the voice, which identifies the participant"
     if choices := protocol.by_subject:
         groups = subject_groups(choices)
         own = (subject_values(choices, str(number + 1)) for number in range(min(groups, 8)))

@@ -184,7 +184,20 @@ def _in_spacing(part: Part) -> Iterator[tuple[str, str]]:
 
 def find_reference_mistakes(protocol: Protocol, own: Mapping[str, set[str]]) -> list[Mistake]:
     """What epochs and analyses name in vain. ``own`` has the phases' labels and conditions."""
-    return [*_in_epochs(protocol), *_in_analyses(protocol, own)]
+    return [*_in_epochs(protocol), *_in_analyses(protocol, own), *_without_voice(protocol)]
+
+
+def _without_voice(protocol: Protocol) -> Iterator[Mistake]:
+    if protocol.record:
+        return
+    users = [(*at, "until") for at, spec in protocol.entries if "voice" in spec.until]
+    users += [("show_again",)] if protocol.show_again else []
+    # Another program's Audio stream serves for onsets.
+    if not any(stream.type.lower() == "audio" for stream in protocol.streams):
+        onsets = {name: rule.onset for name, rule in protocol.epochs.items()}
+        users += [("epochs", n, "onset") for n, own in onsets.items() if own and not own.emg]
+    for at in users:
+        yield Mistake(at, f"this '{at[-1]}' needs a microphone. Add 'record: voice'.")
 
 
 def _in_epochs(protocol: Protocol) -> Iterator[Mistake]:
@@ -203,7 +216,7 @@ def _in_epochs(protocol: Protocol) -> Iterator[Mistake]:
         if rule.onset and rule.onset.phase not in (None, *in_trial):
             hint = suggest(rule.onset.phase or "", in_trial)
             yield Mistake((*at, "onset", "in"), f"the trial has no such phase. {hint}")
-        for field in names_in(rule.onset.emg) if rule.onset else ():
+        for field in names_in(rule.onset and rule.onset.emg):
             if field not in fields:
                 hint = suggest(field, fields)
                 yield Mistake((*at, "onset", "emg"), f"the items have no field '{field}'. {hint}")

@@ -106,7 +106,7 @@ def _load(path: Path, subject: str, check_fonts: bool) -> ProtocolFile:
     mistakes += [mistake for mistake in more if not _may_follow(mistake, altered, mistakes)]
     if mistakes:
         raise document.error(mistakes)
-    if checker.timed_by_sound:
+    if checker.timed_by_sound or (protocol.record and checker.sound_lengths):
         # The plan must follow from the tree alone, since a recording has no sound files.
         tree["sound_lengths"] = checker.sound_lengths
         protocol = Protocol.model_validate(tree)

@@ -54,6 +54,8 @@ class Phase:
     """Counts the phases of this name within the trial, if there are several or it is in a loop."""
     sounds: tuple[tuple[float, Sound], ...] = ()
     """Each sound with its seconds after the onset, in order."""
+    sound_spans: tuple[tuple[float, float], ...] = ()
+    """When each starts and ends. Files count as zero long unless the protocol has their lengths."""
     until: tuple[str, ...] = ()
     listen: tuple[str, ...] = ()
     extend: tuple[str, ...] = ()
@@ -314,9 +316,10 @@ class _Compiler:
         own, practice = spec.resolve(values), at.section == PRACTICE
         show = self._show(spec, values)
         sounds = sorted(((t, sound) for sound in own.play for t in sound.at), key=lambda s: s[0])
+        spans = tuple((t, t + sound.seconds(self._protocol.sound_lengths)) for t, sound in sounds)
         duration = shortest = 0.0
         if length := own.length:
-            added = self._added_seconds(length, show, sounds)
+            added = _added_seconds(length, show, spans)
             duration, shortest = _draw(length, self._durations), min(length.choices) + added
             duration = round(duration + added, 6) if added else duration
         item = at.item
@@ -339,6 +342,7 @@ class _Compiler:
             item=item,
             repetition=repetition,
             sounds=tuple(sounds),
+            sound_spans=spans,
             until=own.until,
             listen=own.listen,
             extend=own.extend,
@@ -369,18 +373,15 @@ class _Compiler:
                 lengths[index] = min(low, count), max(high, count)
         return show
 
-    def _added_seconds(
-        self, length: Length, show: Sequence[Layer], sounds: Sequence[tuple[float, Sound]]
-    ) -> float:
-        added = 0.0
-        if length.per_letter:
-            text = next((layer["text"] for layer in show if "text" in layer), "")
-            letters = sum(unicodedata.category(c)[0] not in "MZC" for c in text)
-            added += length.per_letter * letters
-        if length.sound:
-            files = self._protocol.sound_lengths
-            added += max((at + sound.seconds(files) for at, sound in sounds), default=0.0)
-        return added
+
+def _added_seconds(
+    length: Length, show: Sequence[Layer], sound_spans: Sequence[tuple[float, float]]
+) -> float:
+    added = max((stop for _, stop in sound_spans), default=0.0) if length.sound else 0.0
+    if length.per_letter:
+        text = next((layer["text"] for layer in show if "text" in layer), "")
+        added += length.per_letter * sum(unicodedata.category(c)[0] not in "MZC" for c in text)
+    return added
 
 
 def _draw(length: Length, rng: SeededRandom) -> float:

@@ -108,7 +108,7 @@ class Runner:
         try:
             due = None
             self._skip()
-            while self._playlist.upcoming:
+            while self._playlist.upcoming or self._repeat_if_asked(self._plan.phases[-1]):
                 due = self._play(self._playlist.take(), due)
         except _StopError as stop:
             self._sounds.stop()
@@ -295,9 +295,14 @@ class Runner:
         self._send_events()
         if can_give_epochs(phase) and (reason := self._supervisor.reason_to_pause()):
             raise _PauseError(reason)
-        if (trial := self._supervisor.trial_to_repeat()) in self._plan.trials:
-            self._playlist.repeat(trial, phase)
-            self._markers.send(Marker.event("repeat", trial=trial), self._clock.now())
+        self._repeat_if_asked(phase)
+
+    def _repeat_if_asked(self, present: Phase) -> bool:
+        if (trial := self._supervisor.trial_to_repeat()) not in self._plan.trials:
+            return False
+        self._playlist.repeat(trial, present)
+        self._markers.send(Marker.event("repeat", trial=trial), self._clock.now())
+        return True
 
     def _send_events(self) -> None:
         for marker in self._supervisor.events():

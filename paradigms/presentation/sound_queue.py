@@ -58,8 +58,11 @@ class SoundQueue:
         while self._waiting and self._waiting[0][:2] == (phase.step, self._begun):
             if self._waiting[0].onset > until:
                 break
-            sound, self._begun = phase.sounds[self._begun][1], self._begun + 1
-            self._markers.send(phase_event("sound", phase, sound=sound), self._waiting.pop(0).onset)
+            (_, sound), (start, stop) = phase.sounds[self._begun], phase.sound_spans[self._begun]
+            seconds = f"{stop - start:.4g}" if stop > start else None
+            event = phase_event("sound", phase, sound=sound, seconds=seconds)
+            self._markers.send(event, self._waiting.pop(0).onset)
+            self._begun += 1
 
     def withdraw(self) -> None:
         """Take back every sound that has not begun."""

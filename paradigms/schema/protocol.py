@@ -88,8 +88,12 @@ class Protocol(Design):
     """Parts of the session, in order, each with its own items, order or phases."""
     screen: Screen = Screen()
     """Colours, font and photodiode patch."""
-    record: Annotated[tuple[Literal["voice"], ...], BeforeValidator(listed)] = ()
-    """What to record besides the streams: voice records the microphone."""
+    record: Literal["voice"] | None = None
+    """Also records a microphone."""
+    show_again: Annotated[
+        tuple[Literal["no speech", "speech", "wrong word"], ...], BeforeValidator(listed)
+    ] = ()
+    """The voice's faults for which a trial is shown once more."""
     streams: Annotated[tuple[Stream, ...], BeforeValidator(listed)] = (Stream(),)
     """The signals to record."""
     mains: Hertz = 50
