@@ -18,16 +18,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...paradigms.sound.devices import sound_devices
+    from ...paradigms.sound.devices import Direction, sound_devices
     from ...recorder.boards.catalogue import board_ids
     from ..hardware.screens import list_screens
     from ..hardware.trigger_ports import BOXES, serial_ports
 
+    def sound(direction: Direction) -> list[tuple[str, str, str]]:
+        return [
+            (d.name, d.api, "default" if d.is_default else "") for d in sound_devices(direction)
+        ]
+
     lists = {
         "--screen": lambda: [(n, f"{w}x{h}") for n, (w, h) in enumerate(list_screens())],
-        "--sound-device, --sound-api": lambda: [
-            (d.name, d.api, "default" if d.is_default else "") for d in sound_devices()
-        ],
+        "--sound-device, --sound-api": lambda: sound("output"),
+        "--microphone, --sound-api": lambda: sound("input"),
         "--trigger-port, --board-port": lambda: list(serial_ports().items()),
         "--trigger-box": lambda: [(name, box.products) for name, box in BOXES.items()],
         "--board": lambda: [

@@ -116,15 +116,20 @@ def add_display(parser: argparse.ArgumentParser, default: str | None) -> None:
     )  # fmt: skip
 
 
+def add_sound(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sound ('unspoken devices' lists the devices)").add_argument
+    add("--sound-device", metavar="NAME", help="part of its name (default: the system's output)")
+    add("--microphone", metavar="NAME", help="part of its name (default: the system's input)")
+    add("--sound-api", metavar="NAME", help="such as WASAPI or MME (default: the quickest)")
+
+
 def add_presentation(parser: argparse.ArgumentParser) -> None:
     """The display options, and those for sound and triggers."""
     add_display(parser, "psychopy")
-    add = parser.add_argument_group(
-        "sound and triggers ('unspoken devices' lists them)"
-    ).add_argument
-    add("--mute", action="store_true", help="leave out the protocol's sounds; this is recorded")
-    add("--sound-device", metavar="NAME", help="part of its name (default: the system's output)")
-    add("--sound-api", metavar="NAME", help="such as WASAPI or MME (default: the quickest)")
+    add_sound(parser)
+    text = "leave out the protocol's sounds; this is recorded"
+    parser.add_argument("--mute", action="store_true", help=text)
+    add = parser.add_argument_group("triggers").add_argument
     add("--trigger-port", metavar="PORT",
         help="send a code for each phase to this port, such as COM3 or 0x378")  # fmt: skip
     add("--trigger-box", choices=TRIGGER_BOXES, help="what is on that port (default generic)")
@@ -149,7 +154,9 @@ def presentation(args: argparse.Namespace) -> "Presentation":
     if not args.trigger_port and triggers != TriggerSettings():
         raise LabError("No trigger code is sent without --trigger-port. Name the port too.")
     window, sound = Window(args.screen, args.window), SoundChoice(args.sound_device, args.sound_api)
-    return Presentation(args.display, window, args.mute, args.trigger_port, triggers, sound)
+    return Presentation(
+        args.display, window, args.mute, args.trigger_port, triggers, sound, args.microphone
+    )
 
 
 def add_board(parser: argparse.ArgumentParser) -> None:

@@ -33,6 +33,7 @@ class Presentation:
     trigger_port: str | None = None
     triggers: TriggerSettings = field(default_factory=TriggerSettings)
     sound: SoundChoice = field(default_factory=SoundChoice)
+    microphone: str | None = None
 
     def adapt(self, plan: Plan) -> Plan:
         """The plan, with trigger codes if they are to be sent."""

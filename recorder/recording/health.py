@@ -108,7 +108,9 @@ def _of_stream(stream: StreamStatus) -> Iterator[Alarm]:
     name = stream.name
     if stream.overdue:
         text = f"'{name}' sends no samples. Check the amplifier's power, cable and LSL program."
-        if stream.changed:
+        if stream.type.lower() == "audio":
+            text = f"'{name}' sends no samples. Check the microphone's cable."
+        elif stream.changed:
             text = f"'{name}' came back with other channels or another rate. Restore its settings."
         yield Alarm("silent", text, name, age=stream.silent_for)
         return

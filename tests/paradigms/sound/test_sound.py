@@ -1,11 +1,6 @@
-import contextlib
-import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,8 +14,7 @@ from unspoken.paradigms.sound.waves import render
 
 from support.cli import finished, started, unspoken, wait_until
 from support.protocols import SHORT, plan_of, write_protocol
-
-RATE = 48_000
+from support.pulse import RATE, listening, pulse_server
 
 
 def pitch(wave):
@@ -45,44 +39,8 @@ def test_a_missing_or_broken_sound_file_is_refused(tmp_path, name, message):
 
 @pytest.fixture
 def sound_server(monkeypatch):
-    """A PulseAudio server of our own, whose one sink goes nowhere, and a way to start another."""
-    if not shutil.which("pulseaudio"):
-        pytest.skip("PulseAudio is not installed")
-    with tempfile.TemporaryDirectory() as folder:
-        socket = Path(folder) / "socket"
-        modules = [
-            f"module-native-protocol-unix socket={socket} auth-anonymous=1",
-            f"module-null-sink sink_name=nowhere rate={RATE} norewinds=1",
-        ]
-        command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"]
-        env = os.environ | {"HOME": folder, "XDG_RUNTIME_DIR": folder}
-        command += [f"--load={module}" for module in modules]
-        (Path(folder) / "alsa.conf").write_text("pcm.default.type pulse\nctl.default.type pulse")
-        monkeypatch.setenv("ALSA_CONFIG_PATH", f"{folder}/alsa.conf")
-        monkeypatch.setenv("PULSE_SERVER", f"unix:{socket}")
-        with contextlib.ExitStack() as stack:
-
-            def start():
-                server = subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL)
-                stack.enter_context(server)
-                stack.callback(server.terminate)
-                wait_until(socket.exists)
-                return server
-
-            yield start(), start
-
-
-@contextlib.contextmanager
-def listening(path):
-    listen = ["parec", "-d", "nowhere.monitor", "--format=float32le", "--channels=1"]
-    with (
-        path.open("wb") as file,
-        subprocess.Popen([*listen, f"--rate={RATE}", "--latency-msec=50"], stdout=file) as ear,
-    ):
-        try:
-            yield
-        finally:
-            ear.terminate()
+    with pulse_server(monkeypatch) as started_and_start:
+        yield started_and_start
 
 
 def test_beeps_really_sound_one_period_apart(tmp_path, sound_server):
