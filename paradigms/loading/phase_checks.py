@@ -13,12 +13,13 @@ from ..scenes.registry import scene_class
 from ..scenes.stage import Stage
 from ..schema.base import explain
 from ..schema.document import Location, Mistake
-from ..schema.feedback import DECODER_MODES, check_feedback
+from ..schema.feedback import DECODER_MODES
 from ..schema.keys import KEY_NAMES, NO_KEY, SIGNALS
 from ..schema.parts import LOOP_FIELDS, Part, parse_repeat, passes, phases_of
 from ..schema.phases import FILLED, Layer, PhaseSpec, fill_tree, matches, nested
 from ..schema.protocol import Protocol
 from ..schema.variables import COUNTERS, Values, fill, names_in
+from .feedback_checks import check_feedback
 
 MAX_PHASES = 1_000_000
 _NUMBERS = (*COUNTERS, "lead_in", "repetition", "each_number")
