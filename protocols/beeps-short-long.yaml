@@ -2,7 +2,7 @@ extends: beeps-vowels
 name: beeps-short-long
 about: A short and a long word, imagined in the rhythm of a beep.
 
-values: {period: 1.4 s}
+values: {period: 1.4 s, decision_time: 2.4 s}
 items: [in, cooperate]
 
 analyses:
@@ -11,7 +11,7 @@ analyses:
     baselines: [csp-lda, csp-svm, stats-elm, tangent-elm, tangent-rvm]
     epochs: imagine
     cue: prompt
-    decision_time: 2 s
+    decision_time: $decision_time
   - name: speech against rest
     pipeline: tangent-ann
     classes: &speech-or-rest

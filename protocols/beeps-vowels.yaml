@@ -4,7 +4,7 @@ version: 1
 name: beeps-vowels
 about: Three vowels, imagined in the rhythm of a beep.
 
-values: {period: 1 s}
+values: {period: 1 s, decision_time: 2 s}  # a decision takes a period and a pause of 1 s
 items: [a, i, u]
 order: {repeat: 100, blocks: 10}
 
@@ -43,8 +43,11 @@ mains: 60 Hz
 
 epochs:
   imagine: {from: 0 s, for: $period}
-  rest: {from: 0 s, for: $period}
+  rest: {from: 0 s, for: $period}  # as long as the others, or its length would reveal its class
+  whole_rest: {at: rest, from: 0 s, for: 2 s, extra: true}  # the study's
 preprocessing:
+  notch: 60 Hz  # the study's power line; put yours here too
+  band: 8 Hz to 70 Hz
   resample: 256 Hz
   causal: true  # so that 'unspoken control' can make the same windows live
 
@@ -54,7 +57,7 @@ analyses:
     baselines: [csp-lda, csp-svm, stats-elm, tangent-elm, tangent-rvm]
     epochs: imagine
     cue: prompt
-    decision_time: 2 s
+    decision_time: $decision_time
   - name: speech against rest
     pipeline: tangent-ann
     classes:

@@ -51,11 +51,14 @@ epochs:
   covert: {from: -3 s, to: 2 s, onset: {emg: $muscle, in: overt}}  # one turn before the burst
   overt: {from: -3 s, to: 2 s, onset: {emg: $muscle}}
   idle: {from: -3 s, to: 2 s, every: 5 s}
+preprocessing:  # the study excluded channels and epochs by eye, and gives no limits
+  noisy_channels: 6  # at most
+  reject: {peak_to_peak: 500 µV}
 
-analyses:
-  - {name: covert speech, pipeline: forest, cue: covert, epochs: [covert, idle], classes: [go, stop, Viborg, idle]}
-  - {name: overt speech, pipeline: forest, cue: covert, epochs: [overt, idle], classes: [go, stop, Viborg, idle]}
-  - {name: covert movement, pipeline: forest, cue: covert, epochs: [covert, idle], classes: [right arm, left arm, idle]}
-  - {name: overt movement, pipeline: forest, cue: covert, epochs: [overt, idle], classes: [right arm, left arm, idle]}
-  - {name: covert combined, pipeline: forest, cue: covert, epochs: [covert, idle]}
-  - {name: overt combined, pipeline: forest, cue: covert, epochs: [overt, idle]}
+analyses:  # cue is the phase that first tells the participant the action
+  - {name: covert speech, pipeline: forest, cue: announce, epochs: [covert, idle], classes: [go, stop, Viborg, idle]}
+  - {name: overt speech, pipeline: forest, cue: announce, epochs: [overt, idle], classes: [go, stop, Viborg, idle]}
+  - {name: covert movement, pipeline: forest, cue: announce, epochs: [covert, idle], classes: [right arm, left arm, idle]}
+  - {name: overt movement, pipeline: forest, cue: announce, epochs: [overt, idle], classes: [right arm, left arm, idle]}
+  - {name: covert combined, pipeline: forest, cue: announce, epochs: [covert, idle]}
+  - {name: overt combined, pipeline: forest, cue: announce, epochs: [overt, idle]}

@@ -1,6 +1,8 @@
 """Features of single epochs: band power, statistics, waveform, EMG and the analytic signal."""
 
 import logging
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy.fft import dct, idct
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from ..errors import AnalysisError
-from .base import MICROVOLTS, Count, EpochWise, Positive
+from .base import MICROVOLTS, Band, Count, EpochWise, Positive
 
 log = logging.getLogger("unspoken")
 BANDS = ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 45), (55, 80))
@@ -19,6 +21,14 @@ def band_passed(data: NDArray, band: tuple[float, float], sfreq: float) -> NDArr
     """Each epoch through a zero-phase Butterworth band-pass filter of order 4."""
     sections = butter(2, band, "bandpass", fs=sfreq, output="sos")
     return sosfiltfilt(sections, data, padlen=min(data.shape[-1] - 1, round(sfreq / band[0])))
+
+
+def _split_into_bands(data: NDArray, sfreq: float, edges: Sequence[float]) -> list[NDArray]:
+    """Volts to µV in each band between these edges. It works at any rate and length."""
+    # The cosine transform mirrors the epoch at its ends, so a drift makes no step there.
+    spectrum = dct(MICROVOLTS * (data - data.mean(axis=2, keepdims=True, dtype=np.float64)))
+    hertz = np.arange(data.shape[2]) * sfreq / (2 * data.shape[2])
+    return [np.asarray(idct(spectrum * ((hertz >= a) & (hertz < b)))) for a, b in pairwise(edges)]
 
 
 def segment_means(data: NDArray, count: int) -> NDArray:
@@ -152,11 +162,7 @@ class EmgFeatures(EpochWise):
         self.segments = segments
 
     def _features(self, data: NDArray) -> NDArray[np.float64]:
-        # The cosine transform mirrors the epoch at its ends, so the filters do not ring there.
-        spectrum = dct(MICROVOLTS * (data - data.mean(axis=2, keepdims=True, dtype=np.float64)))
-        hertz = np.arange(data.shape[2]) * self.sfreq / (2 * data.shape[2])
-        fast = np.asarray(idct(spectrum * (hertz >= 20)))
-        slow = np.asarray(idct(spectrum * ((hertz >= 4) & (hertz < 20))))
+        slow, fast = _split_into_bands(data, self.sfreq, (4, 20, np.inf))
         slope = np.diff(fast, prepend=fast[..., :1])
         sizes = [
             np.log(segment_means(np.abs(a), self.segments) + 1e-6) for a in (fast, slope, slow)
@@ -176,13 +182,26 @@ class EnvelopeAndFineStructure(EpochWise):
     ----------
     steps : int or None
         Number of time points to average down to. None keeps every sample.
+    band : pair of float, or None
+        The band to keep first, in Hz. Without it, slow activity dominates both features.
+    sfreq : float or None
+        Sampling rate in Hz. ``band`` needs it.
     """
 
-    def __init__(self, steps: Count | None = None) -> None:
+    def __init__(
+        self, steps: Count | None = None, band: Band | None = None, sfreq: float | None = None
+    ) -> None:
         self.steps = steps
+        self.band = band
+        self.sfreq = sfreq
 
     def _features(self, data: NDArray) -> NDArray[np.float32]:
-        signal = (data * MICROVOLTS).astype(np.float32)
+        if self.band is None:
+            signal = (data * MICROVOLTS).astype(np.float32)
+        elif self.sfreq:
+            signal = _split_into_bands(data, self.sfreq, self.band)[0].astype(np.float32)
+        else:
+            raise AnalysisError("A band needs the sampling rate. Give sfreq too.")
         envelope = np.abs(np.asarray(hilbert(signal)))
         both = np.concatenate([envelope, signal / np.maximum(envelope, 1e-9)], axis=1)
         return (segment_means(both, self.steps) if self.steps else both).astype(np.float32)
