@@ -2,6 +2,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -71,10 +72,12 @@ def _xvfb():
 
 
 @pytest.fixture
-def screen(_xvfb, monkeypatch):
-    """A virtual screen of 1280 x 720, for child processes."""
-    monkeypatch.setenv("DISPLAY", _xvfb)
-    return _xvfb
+def screen(request, monkeypatch):
+    """A virtual screen of 1280 x 720 for child processes. Windows uses its own desktop."""
+    if sys.platform == "win32":
+        return None
+    monkeypatch.setenv("DISPLAY", display := request.getfixturevalue("_xvfb"))
+    return display
 
 
 @pytest.fixture(scope="session")
