@@ -17,8 +17,7 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 EXTRAS = {"demo": "display", "test": "boards,display,deep,desktop,dev"}
 DEBIAN_FOR_USE = (
-    "libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa libfontconfig1 libjack-jackd2-0 "
-    "libportaudio2 libfribidi0"
+    "libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa libfontconfig1 libjack-jackd2-0 libportaudio2"
 )
 DEBIAN_FOR_TESTS = (
     "xvfb xauth xdotool chromium chromium-driver pulseaudio pulseaudio-utils libasound2-plugins "
@@ -87,8 +86,21 @@ def install_python(extras: str) -> None:
     ):
         sys.exit("Python could not make .venv. On Debian run: sudo apt-get install python3-venv")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "-c", "constraints.txt", "-e", f".[{extras}]"], cwd=ROOT):
-        sys.exit("pip could not install everything. Mend what it says above, then run this again.")
+
+    def install(*requirements: str) -> None:
+        if subprocess.call([*pip, "-c", "constraints.txt", *requirements], cwd=ROOT):
+            sys.exit("pip could not install everything. Mend what it says, then run this again.")
+
+    if sys.platform == "win32" and _ask("import sys; print(sys.version_info[1])") == "12":
+        # PsychoPy asks for pyWinhook, which has no wheel for this Python. Only its ioHub uses
+        # that, and Unspoken does not use ioHub.
+        install("--no-deps", "psychopy")
+        needs = _ask("from importlib.metadata import *; print(*requires('psychopy'), sep='\\n')")
+        needed = [line for line in needs.splitlines() if not line.lower().startswith("pywinhook")]
+        others = ",".join(extra for extra in extras.split(",") if extra != "display")
+        install("--no-warn-conflicts", *needed, "-e", f".[{others}]" if others else ".")
+    else:
+        install("-e", f".[{extras}]")
     link_packages()
     stamp.touch()
 
@@ -102,8 +114,7 @@ def link_packages() -> None:
     import tomllib  # here, so that an older Python gets as far as the message about its version
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    ask = [PYTHON, "-X", "utf8", "-c", "import sysconfig; print(sysconfig.get_path('purelib'))"]
-    site = Path(subprocess.check_output(ask, encoding="utf-8").strip())
+    site = Path(_ask("import sysconfig; print(sysconfig.get_path('purelib'))"))
     links = site / "unspoken-links"
     shutil.rmtree(links, ignore_errors=True)  # this removes the links, not their targets
     (links / "unspoken").mkdir(parents=True)
@@ -116,6 +127,11 @@ def link_packages() -> None:
         else:
             link.symlink_to(ROOT / folder)
     (site / "unspoken-links.pth").write_text(f"{links.name}\n", encoding="ascii")
+
+
+def _ask(code: str) -> str:
+    """What this code prints in the Python of .venv."""
+    return subprocess.check_output([PYTHON, "-X", "utf8", "-c", code], encoding="utf-8").strip()
 
 
 def _succeeds(command: Sequence[str | Path]) -> bool:

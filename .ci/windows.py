@@ -32,6 +32,7 @@ TEST_LIBRARIES = (
 TESTS = """
     tests/common tests/paradigms tests/recorder/xdf tests/recorder/labrecorder
     tests/analysis/io tests/analysis/export tests/lab/authoring tests/lab/quality
+    tests/recorder/boards tests/lab/hardware/test_quick_edit.py
     tests/lab/test_any_system.py tests/project/test_stored_formats.py
 """.split()
 WINE = {
@@ -108,7 +109,7 @@ def install_project(scratch: Path) -> None:
         *(sys.executable, "-m", "uv", "pip", "install", "--quiet", "--link-mode=copy"),
         *("--python-platform=x86_64-pc-windows-msvc", "--python-version=3.11"),
         *("--python", sys.executable, "--target", packages, "-c", "constraints.txt"),
-        *("--reinstall-package=unspoken", ".[display]", *TEST_LIBRARIES.split()),
+        *("--reinstall-package=unspoken", ".[boards,display]", *TEST_LIBRARIES.split()),
         cwd=scratch / "project",
     )
     # pyserial binds this function on import, and Wine 8 lacks it. It only words errors.

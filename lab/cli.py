@@ -13,8 +13,8 @@ from ..common.text import printable
 from .commands import completion
 
 COMMANDS = (
-    "demo new check preview plan simulate doctor streams calibrate run console record replay "
-    "inspect repair epoch export train apply study control completion"
+    "demo new check preview plan simulate doctor devices streams calibrate run console record "
+    "replay inspect repair epoch export train apply study control completion"
 ).split()
 INTERRUPTED = 130
 OVERVIEW = """\
