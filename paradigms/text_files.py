@@ -40,7 +40,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
         raise ProtocolError(
             f"{path} is over the limit of {limit / 1e6:g} MB. Check that it is the right file."
         )
-    stated, encoding = encoding, _encoding(data)
+    stated, encoding = encoding, guess_encoding(data)
     # A list that was saved again as Unicode still reads, whatever the protocol states.
     if stated and (encoding == "cp1252" or (data.isascii() and encoding == "utf-8")):
         return TextFile(_normalised(_decode(data, stated, path)))
@@ -86,7 +86,8 @@ def _decode(data: bytes, encoding: str, path: Path) -> str:
         raise ProtocolError(f"{path}:{line}: this is not {encoding}. {fix}") from None
 
 
-def _encoding(data: bytes) -> str:
+def guess_encoding(data: bytes) -> str:
+    """The Unicode encoding that the bytes are in, or else Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
