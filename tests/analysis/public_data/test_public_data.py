@@ -103,7 +103,7 @@ def test_what_only_marks_a_trial_scores_on_the_papers_split_alone(downloads):
 def test_one_command_sets_our_figures_beside_table_7(downloads):
     for number in (1, 2, 3):  # the paper left the second out, and so must the comparison
         write_nguyen(downloads, "L", number, effect=9 * (number != 2))
-    options = ("tangent-ann", "--no-controls", "--pool", 0, "--workers", 1)
+    options = ("tangent-ann", "--no-controls", "--pool", 0, "--workers", 1, "--set", "networks=1")
     said = unspoken("study", "Nguyen2017_L:1-3", *QUICK, *options, "--out", downloads / "out").out
     assert re.search(r"tangent-ann +2 of 5 +(9\d|100)\.\d ± .* 69\.4 ± 5\.6", said)
     assert "69.4 ± 5.6" in (downloads / "out/report.html").read_text(encoding="utf-8")
