@@ -45,11 +45,11 @@ def add_protocol(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load(name: str, *, check_fonts: bool = False) -> "ProtocolFile":
+def load(name: str, *, subject: str = "", check_fonts: bool = False) -> "ProtocolFile":
     """The protocol, after printing the notes about how it was read."""
     from ...paradigms.loading.protocol_file import load_protocol
 
-    source = load_protocol(name, check_fonts=check_fonts)
+    source = load_protocol(name, subject=subject, check_fonts=check_fonts)
     note(*source.notes)
     return source
 

@@ -45,7 +45,7 @@ class Presentation:
     ) -> Iterator[Outputs]:
         """Open everything, the screen last, so that an error is not hidden behind it."""
         folder, look = source.path.parent, source.protocol.screen
-        sounds = [phase.play for phase in plan.phases if phase.play]
+        sounds = [sound for phase in plan.phases for _, sound in phase.sounds]
         with ExitStack() as stack:
             speaker, triggers = Speaker(), Triggers()
             try:

@@ -12,9 +12,8 @@ def with_codes(plan: Plan) -> Plan:
     if any(phase.code for phase in plan.phases):
         return plan
     # Sorted, so that every seed and every run of a protocol has the same codes.
-    specs = [spec for specs in plan.protocol.sections.values() for spec in specs]
-    in_trial = {spec.phase for spec in plan.protocol.trial if not spec.label}
-    names = sorted({spec.phase for spec in specs})
+    in_trial = {spec.phase for spec in plan.protocol.trial_specs if not spec.label}
+    names = sorted({spec.phase for spec in plan.protocol.specs})
     keys = [
         (n, label) for n in names for label in (plan.protocol.labels if n in in_trial else [""])
     ]
