@@ -9,6 +9,7 @@ examples:
   unspoken control --model results --design pointer --out try-1
   unspoken control --model results --design tree --target Music/Piano/rain.txt --out try-2
   unspoken control --model results --design maze --simulate --out rehearsal
+  unspoken control --model results --design pointer --repair --predict --error-rate 0.05 --out try-4
   unspoken control --partial beeps.xdf --design pointer --out try-3    keys draw stored trials
 """
 
@@ -19,8 +20,9 @@ from typing import TYPE_CHECKING
 from ...common.files import require_free
 from ...common.text import printable
 from ..errors import LabError
+from ..simulated import Simulation
 from ..terminal.output import note, stop_request
-from . import epoch_options, options
+from . import epoch_options, options, simulate
 
 if TYPE_CHECKING:
     from ..control.session import ControlSettings
@@ -51,11 +53,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--noise", type=options.number(float, 1, 10**9), metavar="UV",
         help="the peak-to-peak µV of a noisy window (default: as trained, else 250)")  # fmt: skip
     add("--no-gate", action="store_true", help="leave out the model of rest against speech")
+    add("--pairs", action=argparse.BooleanOptionalAction,
+        help="the pointer draws one short and one long word for each step (default: if the model "
+        "has several of each)")  # fmt: skip
+    add("--repair", action="store_true", help="rebuild a few bad channels from the others")
+    add("--predict", action="store_true", help="combine the decoder with the history of commands")
+    add("--error-rate", type=options.number(float, 1e-6, 0.49), metavar="P",
+        help="add up evidence over prompts until a word is this unlikely to be wrong")  # fmt: skip
+    add("--recentre", action=argparse.BooleanOptionalAction,
+        help="fit the model to this session's unlabelled signal (default: if that differs from "
+        "the calibration's)")  # fmt: skip
     add = parser.add_argument_group("rehearsal").add_argument
     add("--simulate", action="store_true",
         help="a simulated participant on a virtual clock; in --partial, it chooses")  # fmt: skip
     add("--live", action="store_true", help="with --simulate: in real time, over LSL, on screen")
-    options.add_effect(parser)
+    simulate.add_behaviour(parser)
     options.add_wait(parser, "the EEG stream")
     options.add_network(parser)
     options.add_display(parser, None)
@@ -63,7 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..control.decoder import Decoder, load_models
+    from ..control.decoder import Decoder, held_out_accuracy, load_models
+    from ..control.loop import REST_SECONDS
     from ..control.session import RECORDING, SUMMARY, run_control
     from ..control.summary import summary_lines
 
@@ -82,9 +95,19 @@ def run(args: argparse.Namespace) -> None:
         model, rest_detector = trials.model, trials.rest_detector
     else:
         model, rest_detector = load_models(args.model, args.task, args.pipeline)
+    if args.no_gate:
+        rest_detector = None
     decoder = Decoder(
-        model, None if args.no_gate else rest_detector, confidence=args.confidence, noise=args.noise
+        model,
+        rest_detector,
+        noise=args.noise,
+        rebuild=args.repair or args.predict,
+        recentre=args.recentre,
+        pause=0 if trials else REST_SECONDS,
     )
+    accuracy = 1.0
+    if args.error_rate:
+        accuracy = trials.accuracy() if trials else held_out_accuracy(args.model, model)
     tasks = " and ".join(f"'{one.about.task}'" for one in decoder.models)
     words = ", ".join(f"'{word}'" for word in decoder.words)
     print(printable(f"Decoding {words} in windows of {decoder.seconds:.2g} s, with {tasks}."))
@@ -95,7 +118,7 @@ def run(args: argparse.Namespace) -> None:
     if settings.live:
         options.start_lsl(args)
     with stop_request() as stop:
-        summary = run_control(decoder, trials, settings, stop)
+        summary = run_control(decoder, accuracy, trials, settings, stop)
     print("\n".join(summary_lines(summary)))
     print(printable(f"Saved: {args.out / RECORDING} and {args.out / SUMMARY}"))
     if summary["stopped_by"] == "alarm":
@@ -104,6 +127,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _settings(args: argparse.Namespace) -> "ControlSettings":
     from ...paradigms.displays import Window, has_screen
+    from ..control.choosing import Aids
     from ..control.session import ControlSettings
 
     live, streams = args.live or not args.simulate, args.stream or [None]
@@ -114,6 +138,15 @@ def _settings(args: argparse.Namespace) -> "ControlSettings":
         (args.model and len(streams) > 1, "A model reads one stream. Give one --stream."),
         (args.desktop and not live, "--desktop needs real time. Add --live."),
         (args.desktop and args.design == "maze", "The maze has no --desktop. Leave that out."),
+        (args.pairs and args.design != "pointer", "--pairs is for --design pointer. Leave it out."),
+        (
+            args.error_rate and args.confidence is not None,
+            "--error-rate and --confidence both say when to act. Give one of them.",
+        ),
+        (
+            (args.artefacts or args.gain_spread) and not args.simulate,
+            "--artefacts and --gain-spread are for a rehearsal. Add --simulate.",
+        ),
         (args.folder and args.design != "tree", "--folder is for --design tree. Leave it out."),
         (
             args.partial and not args.simulate and display == "offscreen",
@@ -130,7 +163,10 @@ def _settings(args: argparse.Namespace) -> "ControlSettings":
         seed=args.seed,
         subject=args.subject,
         folder=args.folder,
-        effect=args.effect if args.simulate else None,
+        simulation=Simulation(**simulate.behaviour(args)) if args.simulate else None,
+        aids=Aids(args.repair, args.predict, args.error_rate, args.recentre),
+        confidence=args.confidence,
+        pairs=args.pairs,
         live=live,
         stream=streams[0],
         unit=args.unit,

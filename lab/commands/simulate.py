@@ -26,18 +26,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target.add_argument("--live", action="store_true", help="stream over LSL in real time")
     options.add_seed(parser, "the seed of the plan and the noise")
     options.add_runs(parser)
-    options.add_effect(parser)
+    add_behaviour(parser)
+    add = parser.add_argument
+    add("--subject", default="", metavar="S", help="the participant's code, as for 'run'")
+    add("--session", default="", metavar="N", help="the session's code, as for 'run'")
+    add("--model", type=Path, metavar="DIR", help="the decoder for phases with feedback")
     options.add_overwrite(parser)
     options.add_network(parser)
 
 
+def add_behaviour(parser: argparse.ArgumentParser) -> None:
+    """The options of the simulated participant."""
+    options.add_effect(parser)
+    add = parser.add_argument
+    add("--artefacts", type=options.number(float, 0, 1), default=0.0, metavar="SHARE",
+        help="this share of the simulated windows gets one wild channel")  # fmt: skip
+    add("--gain-spread", type=options.number(float, 0, 10), default=0.0, metavar="X",
+        help="another day's cap: each channel's gain changes by a factor up to 1 + X")  # fmt: skip
+
+
+def behaviour(args: argparse.Namespace) -> dict[str, float]:
+    """Those options, as fields of a Simulation."""
+    return {"effect": args.effect, "artefacts": args.artefacts, "gain_spread": args.gain_spread}
+
+
 def run(args: argparse.Namespace) -> None:
-    source, participant = options.load(args.protocol), {"seed": args.seed, "effect": args.effect}
+    source, participant = options.load(args.protocol), {"seed": args.seed, **behaviour(args)}
     if args.live:
         from ..simulated.live import LiveAmplifier
 
         options.start_lsl(args)
-        amplifier = LiveAmplifier(source.protocol, **participant)
+        amplifier = LiveAmplifier(source.for_subject(args.subject).protocol, **participant)
         names = printable(", ".join(f"'{header.name}'" for header in amplifier.headers))
         with stop_request() as stop:
             print(f"Streaming simulated signals as {names}. Ctrl-C stops.")
@@ -46,5 +65,6 @@ def run(args: argparse.Namespace) -> None:
     require_free(args.out, overwrite=args.overwrite)
     from ..simulated.offline import simulate
 
-    simulate(source, args.out, **participant, overwrite=args.overwrite, runs=args.run)
+    place = {"subject": args.subject, "session": args.session, "runs": args.run}
+    simulate(source, args.out, **participant, **place, overwrite=args.overwrite, model=args.model)
     print(f"Wrote a simulated recording: {args.out} ({args.out.stat().st_size / 1e6:.0f} MB)")

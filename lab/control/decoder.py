@@ -1,86 +1,163 @@
-"""From a preprocessed window to a decision: check for noise, then for rest, then pick the word."""
+"""From a preprocessed window to probabilities: check for noise, then for rest, then score words."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...analysis.epoching.cleaning import over_limits
 from ...analysis.models.saved import Model, describe_models, load_model
 from ...common.problems import suggest
 from ...paradigms.markers import PASSIVE_LABELS
-from ...paradigms.schema.epochs import Rejection
 from ..errors import LabError
+from .conditioning import Conditioner, Recentring, Window
 
 WINDOW = 1.0
-NOISE_MICROVOLTS = 250.0
-OVER_CHANCE = 0.1
-
-Outcome = Literal["word", "noisy", "rest", "unsure"]
 Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
-class Decision:
+class Scores:
     """The result of decoding one window."""
 
-    outcome: Outcome
-    choice: int | None = None
-    """The word's index in `Decoder.words`, if the outcome is a word."""
+    rejected: Literal["noisy", "rest"] | None = None
     speech: float | None = None
-    """The probability of speech, as opposed to rest."""
+    """The probability of speech, as opposed to rest, if a model knows rest."""
     probabilities: tuple[float, ...] = ()
-    """The probability of each word."""
+    """The probability of each of ``Decoder.words``."""
+    rebuilt: tuple[str, ...] = ()
+    """The channels that were rebuilt from the others."""
+    recentred: bool = False
+
+    @property
+    def fields(self) -> dict[str, object]:
+        """As they are written into a marker."""
+        return {
+            "speech": None if self.speech is None else f"{self.speech:.6f}",
+            "p": spell_shares(self.probabilities),
+            "rebuilt": ",".join(self.rebuilt) or None,
+            "recentred": 1 if self.recentred else None,
+        }
+
+
+def spell_shares(shares: Sequence[float]) -> str | None:
+    """Probabilities as they are written into a marker."""
+    return ",".join(f"{share:.6f}" for share in shares) or None
 
 
 class Decoder:
-    """A word model and an optional rest detector. ``words`` are sorted by length."""
+    """A word model and an optional rest detector. ``words`` are sorted by length.
+
+    Parameters
+    ----------
+    noise : float, optional
+        The peak-to-peak µV of a noisy window, in place of the model's own limit.
+    rebuild : bool
+        Whether a few bad channels are rebuilt from the others.
+    recentre : bool, optional
+        Always or never re-centre. By default, only if the signal differs from the training data.
+    pause : float
+        The seconds of rest before each prompt, if the caller gives them to `learn_from_rest`.
+    """
 
     def __init__(
         self,
         model: Model,
-        rest_detector: Model | None,
+        rest_detector: Model | None = None,
         *,
-        confidence: float | None = None,
         noise: float | None = None,
+        rebuild: bool = False,
+        recentre: bool | None = None,
+        pause: float = 0.0,
     ) -> None:
         self.models = [model, rest_detector] if rest_detector else [model]
-        self.abouts = [one.about for one in self.models]
+        self.abouts = abouts = [one.about for one in self.models]
         self.words = sorted(_spoken(model.about.classes), key=lambda word: (len(word), word))
-        self.confidence = 1 / len(self.words) + OVER_CHANCE if confidence is None else confidence
-        self._columns = [model.about.classes.index(word) for word in self.words]
-        steps = model.about.recipe and model.about.recipe.preprocessing
-        trained = steps.reject if steps and not noise else None
-        self.limits = trained or Rejection(peak_to_peak=noise or NOISE_MICROVOLTS)
         self.detects_rest = len(self.models) > 1 or len(self.words) < len(model.about.classes)
-        self.seconds = max(about.tmin + about.samples / about.sfreq for about in self.abouts)
+        self.seconds = max(about.tmin + about.samples / about.sfreq for about in abouts)
         """The time from the prompt to the end of the last window."""
+        self.length = self.seconds - min(about.tmin for about in abouts)
+        """The time from the start of the first window to that end."""
+        self._columns = [model.about.classes.index(word) for word in self.words]
+        self._rebuild, self._unlearned = rebuild, None
+        # Rest is the better anchor: it does not depend on which words the participant needs.
+        at_rest = [_rest_reference(one, self.models[-1]) for one in self.models]
+        self.learns_from_rest = self.length < 1.01 * pause and all(r is not None for r in at_rest)
+        references = at_rest if self.learns_from_rest else [m.reference() for m in self.models]
+        self._conditioners = [
+            Conditioner(one, noise, _recentring(one, reference, recentre))
+            for one, reference in zip(self.models, references, strict=True)
+        ]
+        self.may_recentre = any(one.recentring for one in self._conditioners)
 
-    def decide(self, windows: Sequence[NDArray[np.float64]]) -> Decision:
+    def score(self, windows: Sequence[Window]) -> Scores:
         """``windows`` has preprocessed volts (channels, samples) for each of ``models``."""
-        if any(map(self._is_noisy, windows)):
-            return Decision("noisy")
-        speech = None
-        for detector, window in zip(self.models[1:], windows[1:], strict=True):
+        self.catch_up()
+        if not windows:  # samples were lost
+            return Scores("noisy")
+        self._unlearned = None if self.learns_from_rest else windows
+        inputs, rebuilt = [], {}
+        for about, one, window in zip(self.abouts, self._conditioners, windows, strict=True):
+            if (bad := one.bad_channels(window)).any():
+                if not self._rebuild or (window := one.repaired(window, bad)) is None:
+                    return Scores("noisy")
+                rebuilt |= dict.fromkeys(np.array(about.channels)[bad].tolist())
+            inputs.append(one.recentred(window)[np.newaxis])
+        recentred = any(one.recentring and one.recentring.active for one in self._conditioners)
+        speech, done = None, (tuple(rebuilt), recentred)
+        for detector, window in zip(self.models[1:], inputs[1:], strict=True):
             column = detector.about.classes.index(_spoken(detector.about.classes)[0])
-            if (speech := float(detector.predict_proba(window[np.newaxis])[0, column])) < 0.5:
-                return Decision("rest", speech=speech)
-        classes = self.models[0].predict_proba(windows[0][np.newaxis])[0]
+            if (speech := float(detector.predict_proba(window)[0, column])) < 0.5:
+                return Scores("rest", speech, (), *done)
+        classes = self.models[0].predict_proba(inputs[0])[0]
         words = classes[self._columns]
-        if classes.argmax() not in self._columns:  # rest is one of the word model's own classes
-            return Decision("rest", speech=float(words.sum()))
-        shares = tuple((words / words.sum()).tolist())
-        if max(shares) < self.confidence:
-            return Decision("unsure", None, speech, shares)
-        return Decision("word", int(words.argmax()), speech, shares)
+        if speech is None and len(words) < len(classes):  # the word model knows rest itself
+            speech = float(words.sum())
+        if classes.argmax() not in self._columns:
+            return Scores("rest", float(words.sum()), (), *done)
+        return Scores(None, speech, tuple((words / words.sum()).tolist()), *done)
 
-    def _is_noisy(self, window: NDArray[np.float64]) -> bool:
-        if not np.isfinite(window).all() or not np.ptp(window, axis=1).any():
-            return True
-        return bool(over_limits(window, self.limits).any())
+    def catch_up(self) -> None:
+        """Learn from the last scored window. Call this when idle, or the next score must do it."""
+        if self._unlearned:
+            self.learn_from_rest([self._unlearned])
+        self._unlearned = None
+
+    def learn_from_rest(self, rests: Sequence[Sequence[Window]]) -> None:
+        """Learn the session's statistics. Each entry has a window for each of ``models``."""
+        for index, conditioner in enumerate(self._conditioners):
+            conditioner.learn([windows[index] for windows in rests if windows])
+
+
+def _rest_reference(model: Model, detector: Model) -> Window | None:
+    """The covariance of rest in training. A word model may borrow its rest detector's."""
+    own, other = model.about, detector.about
+    alike = (own.channels, own.inputs, own.align) == (other.channels, other.inputs, None)
+    if alike and own.recipe and other.recipe and not other.align:
+        model = detector if own.recipe.preprocessing == other.recipe.preprocessing else model
+    return model.reference(at_rest=True)
+
+
+def _recentring(model: Model, reference: Window | None, wanted: bool | None) -> Recentring | None:
+    about = model.about
+    if about.align and wanted is False:
+        raise LabError(
+            f"The model '{about.task}' was trained with --align, so it must be re-centred. Leave "
+            "out --no-recentre."
+        )
+    if wanted and reference is None:
+        raise LabError(
+            f"The model '{about.task}' was saved without its training data's covariance, so it "
+            "cannot be re-centred. Train it again."
+        )
+    always = bool(wanted or about.align)
+    # A model of the first format decides as it always did, unless re-centring is asked for.
+    if reference is None or wanted is False or not (always or about.covariance):
+        return None
+    return Recentring(reference, always=always)
 
 
 @dataclass(frozen=True)
@@ -121,14 +198,40 @@ def choose(
     return word, min(differences, key=differences.__getitem__, default=None)
 
 
-def load_models(path: Path, task: str | None, pipeline: str | None) -> tuple[Model, Model | None]:
-    """Load the word model and the rest detector from the folder that ``train`` wrote."""
+def model_paths(path: Path, task: str | None = None, pipeline: str | None = None) -> list[Path]:
+    """The files of the word model and of any rest detector, in a folder that ``train`` wrote."""
     options = {
         file: ModelOption(about.task, about.pipeline, about.classes, about.samples / about.sfreq)
         for file, about in describe_models(path).items()
     }
-    word, rest_detector = choose(options, task, pipeline)
-    return load_model(word), load_model(rest_detector) if rest_detector else None
+    return [file for file in choose(options, task, pipeline) if file]
+
+
+def load_models(path: Path, task: str | None, pipeline: str | None) -> tuple[Model, Model | None]:
+    """The word model and the rest detector."""
+    word, *detector = map(load_model, model_paths(path, task, pipeline))
+    return word, next(iter(detector), None)
+
+
+def held_out_accuracy(path: Path, model: Model) -> float:
+    """The model's accuracy in the ``results.json`` beside it, drawn towards 0.5 if n is small."""
+    folder = path.parent.parent if path.is_file() else path
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        for row in json.loads((folder / "results.json").read_bytes())["results"]:
+            if row["leak_free"] and (row["task"], row["pipeline"]) == (
+                model.about.task,
+                model.about.pipeline,
+            ):
+                return cautious(float(row["accuracy"]), int(row["n"]))
+    raise LabError(
+        f"Adding up evidence needs the model's held-out accuracy, and {folder / 'results.json'} "
+        "does not give it. Give the whole folder that 'train' wrote."
+    )
+
+
+def cautious(accuracy: float, count: int) -> float:
+    """Laplace's estimate: even a perfect score on ``count`` epochs leaves room for errors."""
+    return (accuracy * count + 1) / (count + 2)
 
 
 def _spoken(classes: Sequence[str]) -> list[str]:

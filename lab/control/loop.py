@@ -5,7 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...paradigms.displays.base import Display
 from ...paradigms.markers import Marker
@@ -13,9 +13,11 @@ from ...paradigms.presentation.clocks import Clock
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.schema.keys import ESCAPE
 from ...recorder.recording.health import Alarm
-from .decoder import Decision, Decoder
+from .choosing import Chooser, Decision, Option, Vocabulary
+from .conditioning import WARM_UP
+from .decoder import Decoder, Scores, spell_shares
 from .designs.base import Interface, Transition
-from .preprocessing import SignalWindows
+from .preprocessing import GIVE_UP, SignalWindows
 from .summary import TargetAttempt, Turn
 from .views import ControlFrame, show
 
@@ -27,22 +29,29 @@ STEP_LIMIT_FACTOR = 3
 """A target is given up after this many times the fewest steps that it needs."""
 LONGEST_ALARM = 120.0
 POLL = 0.0005
-_GIVE_UP = 1.5
-"""Timeout in seconds for a window's missing samples, counted from the window's end."""
 _MESSAGES = {"noisy": "Too noisy", "rest": "No word heard", "unsure": "Not sure"}
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A decision, with what is known about its window."""
+    """A decoded window, with what is known about it."""
 
-    decision: Decision
+    scores: Scores
     intended: int | None = None
-    """The word that was meant, where that is known."""
+    """The choice that was meant, where that is known."""
     fields: dict[str, object] = field(default_factory=dict)
     """More fields for the decision's marker."""
     repeated: bool = False
     """Whether this very window has been decoded before."""
+
+
+class Prompt(NamedTuple):
+    """One request to imagine a word."""
+
+    onset: float
+    options: Sequence[Option] = ()
+    needed: int | None = None
+    """The position of the option that the target needs."""
 
 
 class Feed(ABC):
@@ -56,14 +65,16 @@ class Feed(ABC):
     keyed = False
     """Whether a key chooses the word."""
     lead = 0.0
-    """Seconds that must pass before the first prompt."""
+    """Seconds of signal that a prompt needs before it."""
+    warm_up = 0.0
+    """Seconds of rest that must pass before the first prompt."""
 
     def poll(self) -> None:  # noqa: B027  stored trials have nothing to read
         """Read the samples that arrive between two prompts."""
 
     @abstractmethod
-    def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
-        """The reading for the prompt at this time, or None if it is too soon. Never waits."""
+    def read(self, prompt: Prompt, keys: Sequence[str]) -> Reading | None:
+        """The reading for a prompt, or None if it is too soon. Never waits."""
 
 
 class SignalFeed(Feed):
@@ -72,16 +83,32 @@ class SignalFeed(Feed):
     def __init__(self, decoder: Decoder, windows: SignalWindows, clock: Clock) -> None:
         self.decoder, self._windows, self._clock, self.lead = decoder, windows, clock, windows.lead
         self.simulated = self.intent_known = windows.header.simulated
+        self._last_onset: float | None = None
+        if decoder.learns_from_rest and decoder.may_recentre:
+            self.warm_up = self.lead + (WARM_UP - 1) * decoder.length
 
     def poll(self) -> None:
         self._windows.poll()
+        self.decoder.catch_up()
 
-    def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
-        windows = self._windows.at(prompt) if self._windows.poll() else None
-        if windows is None and self._clock.now() < prompt + self.decoder.seconds + _GIVE_UP:
+    def read(self, prompt: Prompt, keys: Sequence[str]) -> Reading | None:
+        arrived, decoder = self._windows.poll(), self.decoder
+        if decoder.learns_from_rest and prompt.onset != self._last_onset:
+            self._learn_from_rest(prompt.onset)
+        windows = self._windows.at(prompt.onset) if arrived else None
+        if windows is None and self._clock.now() < prompt.onset + decoder.seconds + GIVE_UP:
             return None
-        decision = self.decoder.decide(windows) if windows else Decision("noisy")
-        return Reading(decision, needed if self.intent_known else None)
+        return Reading(decoder.score(windows or []), prompt.needed if self.intent_known else None)
+
+    def _learn_from_rest(self, onset: float) -> None:
+        """Use the window that ends at the prompt; before the first prompt, several windows."""
+        decoder = self.decoder
+        if (latest := self._windows.at(onset - decoder.seconds)) is None:
+            return
+        count = WARM_UP if self._last_onset is None and self.warm_up else 1
+        times = (onset - decoder.seconds - back * decoder.length for back in range(1, count))
+        decoder.learn_from_rest([latest, *(self._windows.at(time) or [] for time in times)])
+        self._last_onset = onset
 
 
 class _StoppedError(Exception):
@@ -105,12 +132,24 @@ class Devices:
 class ControlLoop:
     """One session. ``attempts`` holds what has happened so far, however the session ends."""
 
-    def __init__(self, design: Interface[Any, Any], devices: Devices) -> None:
+    def __init__(
+        self,
+        design: Interface[Any, Any],
+        devices: Devices,
+        vocabulary: Vocabulary,
+        chooser: Chooser,
+    ) -> None:
         self.attempts: list[TargetAttempt] = []
         self.stopped_by: str | None = None
         self.simulated = devices.feed.simulated
-        self._design, self._devices, self._words = design, devices, devices.feed.decoder.words
+        self._design, self._devices = design, devices
+        self.vocabulary, self.chooser = vocabulary, chooser
+        self._options = vocabulary.draw()
         self._trial = self._step = 0
+
+    @property
+    def _words(self) -> list[str]:
+        return [option.word for option in self._options]
 
     def play(self, targets: Sequence[Any]) -> None:
         """Let the participant try each target in turn. With none, go on until stopped."""
@@ -134,7 +173,9 @@ class ControlLoop:
         )
         if target is not None:
             self._event("target", target=target)
-        self._rest(view, max(LOOK_SECONDS - REST_SECONDS, feed.lead))
+        self.chooser.reset()
+        warm_up = 0 if self._trial else feed.warm_up
+        self._rest(view, max(LOOK_SECONDS - REST_SECONDS, feed.lead, warm_up))
         while not attempt.reached and len(attempt.turns) < limit:
             self._wait_out_alarms(view)
             view = self._turn(view, attempt)
@@ -148,15 +189,17 @@ class ControlLoop:
         best = [] if target is None else design.best(state, target)
         began = self._rest(view, REST_SECONDS)
         reading = self._prompt(view, best[0] if best else None)
-        choice, seconds = reading.decision.choice, devices.clock.now() - began
+        last_action = state.history[-1][0] if state.history else ""
+        decision = self.chooser.choose(reading.scores, self._options, state.menu, last_action)
+        choice, seconds = decision.choice, devices.clock.now() - began
         step = None if choice is None else design.step(state, choice)
-        self._mark_decision(reading, step)
+        self._mark_decision(reading, decision, step)
         attempt.reached = step is not None and target is not None and design.hits(step, target)
         # A person may take any of the shortest routes.
         guessed = choice if choice in best else next(iter(best), None)
         attempt.turns.append(
             Turn(
-                reading.decision.outcome,
+                decision.outcome,
                 choice,
                 guessed if reading.intended is None else reading.intended,
                 step.action if step else "",
@@ -164,13 +207,17 @@ class ControlLoop:
                 distance=None if target is None else design.distance(state, target),
                 seconds=seconds,
                 repeated=reading.repeated,
+                unaided=decision.unaided,
+                scores=reading.scores,
             )
         )
         if step and devices.act:
             self._keys()  # check the stop key once more before acting on the real desktop
             devices.act(step)
-        said = _MESSAGES.get(reading.decision.outcome) or f'Heard "{self._words[choice or 0]}"'
-        return replace(view, state=step.after if step else state, last=step, message=said)
+        said = _MESSAGES.get(decision.outcome) or f'Heard "{self._words[choice or 0]}"'
+        if step:
+            self._options, state = self.vocabulary.draw(), step.after
+        return replace(view, state=state, words=self._words, last=step, message=said)
 
     def _prompt(self, view: ControlFrame, needed: int | None) -> Reading:
         devices = self._devices
@@ -179,9 +226,12 @@ class ControlLoop:
         label = self._words[needed] if devices.feed.intent_known and needed is not None else ""
         onset = show(devices.display, replace(view, prompting=True, last=None, message=""))
         fields = {"trial": self._trial, "word": label or None, "menu": view.state.menu}
+        if label and needed is not None and self.vocabulary.has_pairs:
+            fields["class"] = devices.feed.decoder.words[self._options[needed].column]
         self._phase(PROMPT, label, onset, devices.feed.decoder.seconds, fields)
         due = onset + devices.feed.decoder.seconds
-        while not (reading := devices.feed.read(onset, needed, self._keys())):
+        prompt = Prompt(onset, self._options, needed)
+        while not (reading := devices.feed.read(prompt, self._keys())):
             now = devices.clock.now()
             devices.clock.wait_until(max(now + POLL, min(now + devices.display.key_poll, due)))
         return reading
@@ -224,16 +274,19 @@ class ControlLoop:
             raise _StoppedError(ESCAPE if ESCAPE in keys else "operator")
         return keys
 
-    def _mark_decision(self, reading: Reading, step: Transition[Any] | None) -> None:
-        decision, words = reading.decision, self._words
+    def _mark_decision(
+        self, reading: Reading, decision: Decision, step: Transition[Any] | None
+    ) -> None:
+        words = self._words
         self._event(
             "decision",
             outcome=decision.outcome,
             word=None if decision.choice is None else words[decision.choice],
             intended=None if reading.intended is None else words[reading.intended],
             action=step.action if step else None,
-            speech=None if decision.speech is None else f"{decision.speech:.6f}",
-            p=",".join(f"{share:.6f}" for share in decision.probabilities) or None,
+            **reading.scores.fields,
+            offered=",".join(words) if self.vocabulary.has_pairs else None,
+            combined=spell_shares(decision.combined),
             trial=self._trial,
             step=self._step,
             **reading.fields,

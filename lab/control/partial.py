@@ -7,20 +7,25 @@ import numpy as np
 
 from ...analysis.decoding.plan import DecodingRequest, plan_decoding
 from ...analysis.decoding.results import describe, origin
+from ...analysis.decoding.scoring import balanced_accuracy
 from ...analysis.decoding.source import Source
 from ...analysis.decoding.splits import Indices, numbered
-from ...analysis.decoding.tasks import Task, texts
+from ...analysis.decoding.tasks import texts
 from ...analysis.decoding.validation import Validation
 from ...analysis.epoching.provenance import Provenance
 from ...analysis.epoching.storage import trial_table
 from ...analysis.models.saved import Model
 from ...paradigms.presentation.clocks import Clock
 from ..errors import LabError
+from ..simulated import Simulation
 from ..terminal.output import note
-from .decoder import Decoder, ModelOption, choose
-from .loop import Feed, Reading
+from .decoder import Decoder, ModelOption, cautious, choose
+from .loop import Feed, Prompt, Reading
 
 TRAINING_SHARE = 0.6
+_FOLDS = 4
+_WILD_VOLTS, _WILD_TIMES = 1e-3, 10
+"""A simulated artefact's amplitude: a millivolt, or more on a channel as strong as EMG."""
 
 
 class HeldOut:
@@ -51,9 +56,21 @@ class HeldOut:
         # Both models may learn only from epochs before the first held-out one.
         time = np.lexsort((word.task.epochs.events[:, 0], numbered(texts(table, "run")))).argsort()
         early = time < time[word.task.rows[self._late]].min(initial=len(time))
-        known = origin(source, request.seed)
-        self.model = _fitted(word, early, known)
-        self.rest_detector = _fitted(rest_detector, early, known) if rest_detector else None
+        known, self._word, self._early = origin(source, request.seed), word, early
+        self.model = _model(_part(word, early), known)
+        self.rest_detector = _model(_part(rest_detector, early), known) if rest_detector else None
+
+    def accuracy(self) -> float:
+        """The word model's accuracy on stretches of the training trials that are held out."""
+        task = self._word.task
+        trials, labels = task.design.trials, task.design.labels
+        stretch, pairs = np.where(self._early[task.rows], trials * _FOLDS // self.trained, -1), []
+        for number in range(_FOLDS):
+            test, keep = stretch == number, self._early.copy()
+            keep[task.rows[test]] = False
+            predicted = _part(self._word, keep).fit().predict(task.data(task.rows[test]))
+            pairs += zip(labels[test], predicted, strict=True)
+        return cautious(float(balanced_accuracy(*np.array(pairs).T)), len(pairs))
 
     def rows_of(self, word: str) -> Indices:
         """The held-out epochs of a word. Raises LabError if it has none."""
@@ -73,15 +90,19 @@ class HeldOut:
         return {f"drawn_{column}": texts(self._table, column)[row] for column in columns}
 
 
-def _fitted(validation: Validation, early: np.ndarray, known: dict[str, object]) -> Model:
-    task: Task = validation.task
-    keep = early[task.rows]
+def _part(validation: Validation, epochs: np.ndarray) -> Validation:
+    """The validation with only those of its epochs that are True in ``epochs``."""
+    task = validation.task
+    keep = epochs[task.rows]
     for code, name in enumerate(task.classes):
         if np.sum(task.design.labels[keep] == code) < 2:
             raise _too_few(name, "first 60%")
     design = replace(task.design, labels=task.design.labels[keep])
-    part = replace(validation, task=replace(task, rows=task.rows[keep], design=design))
-    return Model(describe(validation, known), part.fit())
+    return replace(validation, task=replace(task, rows=task.rows[keep], design=design))
+
+
+def _model(validation: Validation, known: dict[str, object]) -> Model:
+    return Model(describe(validation, known), validation.fit())
 
 
 def _too_few(word: str, where: str) -> LabError:
@@ -92,33 +113,55 @@ def _too_few(word: str, where: str) -> LabError:
 
 
 class DrawnFeed(Feed):
-    """The keys 1, 2, ... choose the word. If ``scripted``, it is the word that the target needs.
+    """The keys 1, 2, ... choose the word. With a ``script``, it is the word that the target needs.
 
     A trial is drawn again only when all held-out trials of its word have been drawn.
     """
 
     def __init__(
-        self, decoder: Decoder, trials: HeldOut, clock: Clock, *, seed: int, scripted: bool
+        self, decoder: Decoder, trials: HeldOut, clock: Clock, seed: int, script: Simulation | None
     ) -> None:
-        self.decoder, self.simulated, self.intent_known = decoder, trials.simulated, scripted
-        self.keyed = not scripted
+        self.decoder, self.simulated, self.intent_known = decoder, trials.simulated, bool(script)
+        self.keyed = not script
         self._trials, self._clock, self._rng = trials, clock, np.random.default_rng([seed, 2])
         self._rows = [trials.rows_of(word) for word in decoder.words]
         self._left: list[list[int]] = [[] for _ in self._rows]
         self._seen: set[int] = set()
+        self._artefacts, self._artefact_rng = (
+            script.artefacts if script else 0,
+            self._rng.spawn(1)[0],
+        )
+        count = len(decoder.abouts[0].channels)
+        exponents = self._artefact_rng.uniform(-1, 1, count)
+        gains = (1 + (script.gain_spread if script else 0)) ** exponents
+        self._gains = dict(zip(decoder.abouts[0].channels, gains, strict=True))
 
-    def read(self, prompt: float, needed: int | None, keys: Sequence[str]) -> Reading | None:
+    def read(self, prompt: Prompt, keys: Sequence[str]) -> Reading | None:
         if self.intent_known:
-            choice = needed if self._clock.now() >= prompt + self.decoder.seconds else None
+            is_due = self._clock.now() >= prompt.onset + self.decoder.seconds
+            choice = prompt.needed if is_due else None
         else:
-            offered = [str(number + 1) for number in range(len(self._rows))]
+            offered = [str(number + 1) for number in range(len(prompt.options))]
             choice = next((offered.index(key) for key in keys if key in offered), None)
         if choice is None:
             return None
-        if not self._left[choice]:
-            self._left[choice] = self._rng.permutation(self._rows[choice]).tolist()
-        row = self._left[choice].pop()
+        column = prompt.options[choice].column
+        if not self._left[column]:
+            self._left[column] = self._rng.permutation(self._rows[column]).tolist()
+        row = self._left[column].pop()
         repeated = row in self._seen
         self._seen.add(row)
-        decision = self.decoder.decide(self._trials.windows(row)[: len(self.decoder.models)])
-        return Reading(decision, choice, self._trials.origin_of(row), repeated)
+        scores = self.decoder.score(self._spoilt(self._trials.windows(row)))
+        return Reading(scores, choice, self._trials.origin_of(row), repeated)
+
+    def _spoilt(self, windows: list[np.ndarray]) -> list[np.ndarray]:
+        """The windows with the simulated gains and artefacts."""
+        rng, spoilt = self._artefact_rng, []
+        wild = rng.choice(list(self._gains)) if rng.random() < self._artefacts else None
+        for about, window in zip(self.decoder.abouts, windows, strict=False):
+            spoilt.append(window * [[self._gains.get(name, 1)] for name in about.channels])
+            if wild in about.channels:
+                channel = spoilt[-1][about.channels.index(wild)]
+                swing = np.sin(np.linspace(0, rng.uniform(2, 6) * np.pi, about.samples))
+                channel += swing * max(_WILD_VOLTS, _WILD_TIMES * np.ptp(channel))
+        return spoilt

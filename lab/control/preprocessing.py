@@ -1,6 +1,7 @@
 """From a stream's raw samples to exactly the window that a model was trained on."""
 
 import math
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...analysis.io.xdf_source import RATE_TOLERANCE
 from ...analysis.models.saved import Description
 from ...paradigms.presentation.clocks import Clock
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
+from ...paradigms.schema.protocol import Protocol
 from ...recorder.lsl.buffer import StreamBuffer
 from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ...recorder.lsl.inlet import Inlet, Piece
@@ -24,6 +26,9 @@ from ..errors import LabError
 from ..terminal.output import note
 
 Pull = Callable[[], Iterable[Piece]]
+GIVE_UP = 1.5
+"""Timeout in seconds for a window's missing samples, counted from the window's end."""
+_CHECKED_SAMPLES = 8
 _PROBE, _PROBE_TIMEOUT = 1.0, 10.0
 _STEADY = 8.0
 """Seconds that are kept beyond a window. The sampling clock is estimated from their stamps."""
@@ -65,7 +70,10 @@ class OnlinePreprocessor:
         # Wait only for the window, and for the samples after it that the resampler needs.
         reach = math.ceil(resampling.reach(rate, sfreq) * sfreq / rate) + 1 if rate != sfreq else 0
         epoch = EpochWindow(epoch.first, min(epoch.last, wanted.last + reach), sfreq)
-        self._cut = CausalWindow(["eeg"] * len(own), rate, epoch, steps)
+        kinds = about.kinds or ["eeg"] * len(own)
+        self._cut = CausalWindow(kinds, rate, epoch, steps)
+        self.key = (self._columns, kinds, rate, epoch, wanted, steps)
+        """Equal for preprocessors that give the same window."""
         self._wanted = epoch.columns(wanted)
         self.low, self.high = self._cut.low, self._cut.high
 
@@ -98,6 +106,44 @@ def _require_fit(about: Description, header: StreamHeader, by_name: dict[str, Ch
         )
 
 
+def best_fit(headers: Sequence[StreamHeader], abouts: Sequence[Description]) -> int:
+    """The position of the first stream that has the most of the models' channels."""
+    wanted = {name.lower() for about in abouts for name in about.channels}
+    names = ({one.name.lower() for one in stream_channels(header).channels} for header in headers)
+    return int(np.argmax([len(wanted & own) for own in names]))
+
+
+class WindowCutter:
+    """Every model's window from one stream. ``probe`` is about a second of its samples."""
+
+    def __init__(
+        self,
+        abouts: Sequence[Description],
+        header: StreamHeader,
+        probe: NDArray,
+        unit: str | None,
+        protocol: Protocol | None,
+    ) -> None:
+        recipe, declared = abouts[0].recipe, protocol.streams if protocol else ()
+        found = stream_channels(
+            header, declared, [probe], unit=unit or (recipe.unit if recipe else None)
+        )
+        note(*(f"'{header.name}': {problem}" for problem in (*found.notes, *found.problems)))
+        self._each = [OnlinePreprocessor(about, header, found.channels) for about in abouts]
+        self.low = min(one.low for one in self._each)
+        self.high = max(one.high for one in self._each)
+
+    def __call__(self, stored: NDArray, zero: int) -> list[NDArray[np.float64]]:
+        first, *others = self._each
+        window = first(stored, zero)
+        return [window, *(window if o.key == first.key else o(stored, zero) for o in others)]
+
+    def checksum(self, stored: NDArray, zero: int) -> str:
+        """Of the last samples of the windows. It finds those very samples in a recording."""
+        last = stored[max(0, zero + self.high - _CHECKED_SAMPLES) : zero + self.high]
+        return f"{zlib.crc32(np.ascontiguousarray(last).data):08x}"
+
+
 class SignalWindows:
     """Cuts the models' windows from a stream as it arrives.
 
@@ -111,20 +157,17 @@ class SignalWindows:
         pull: Pull,
         clock: Clock,
         unit: str | None,
+        protocol: Protocol | None = None,
     ) -> None:
         self.header, self._pull = header, pull
         self._buffer = StreamBuffer(header.rate, _PROBE_TIMEOUT)
-        probe, recipe = self._probe(clock), abouts[0].recipe
-        found = stream_channels(
-            header, probes=[probe[1]], unit=unit or (recipe.unit if recipe else None)
-        )
-        note(*(f"'{header.name}': {problem}" for problem in (*found.notes, *found.problems)))
-        self._cutters = [OnlinePreprocessor(about, header, found.channels) for about in abouts]
-        self._low = min(one.low for one in self._cutters)
-        self._high = max(one.high for one in self._cutters)
-        self.lead = max(0, -self._low) / header.rate
+        probe = self._probe(clock)
+        self._cutter = cutter = WindowCutter(abouts, header, probe[1], unit, protocol)
+        self.lead = max(0, -cutter.low) / header.rate
         """The seconds before a prompt that its windows need."""
-        self._buffer = StreamBuffer(header.rate, self.lead + self._high / header.rate + _STEADY)
+        self.check = ""
+        """The checksum of the windows that were cut last."""
+        self._buffer = StreamBuffer(header.rate, self.lead + cutter.high / header.rate + _STEADY)
         self._buffer.add(*probe)
 
     def poll(self) -> bool:
@@ -136,22 +179,24 @@ class SignalWindows:
 
     def at(self, prompt: float) -> list[NDArray[np.float64]] | None:
         """Each model's window. None if it is too soon, and empty if samples were lost."""
-        if self._buffer.last_stamp < prompt + (self._high - 2) / self.header.rate:
+        if self._buffer.last_stamp < prompt + (self._cutter.high - 2) / self.header.rate:
             return None
         stamps, values = self._buffer.read()
         if not np.isfinite(stamps).all() or stamps.max() <= stamps.min():
             return []
         timeline = Timeline.from_stamps(stamps, self.header.rate)
         segment, zero = timeline.locate(prompt)
-        if zero + self._high > segment.stop:
+        if zero + self._cutter.high > segment.stop:
             return None if segment is timeline.segments[-1] else []
-        if zero + self._low < segment.start or timeline.is_ambiguous(prompt):
+        if zero + self._cutter.low < segment.start or timeline.is_ambiguous(prompt):
             return []
-        return [cut(values, zero) for cut in self._cutters]
+        self.check = self._cutter.checksum(values, zero)
+        return self._cutter(values, zero)
 
     def _probe(self, clock: Clock) -> Piece:
         """The first second of samples, which shows the channels' kinds and unit."""
         deadline = clock.now() + _PROBE_TIMEOUT
+        self.poll()
         while len(self._buffer) < max(2, _PROBE * self.header.rate):
             if clock.now() > deadline:
                 raise LabError(

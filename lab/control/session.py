@@ -5,7 +5,7 @@ import sys
 import threading
 import uuid
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,10 +26,12 @@ from ...recorder.lsl.discovery import ResolvedStream, StreamQuery, StreamResolve
 from ...recorder.xdf import XdfWriter
 from ..session.header import describe_session, marker_stream
 from ..session.recording import CONFIRM_TIMEOUT, BuiltinRecorder, record
+from ..simulated import Simulation
 from ..simulated.live import live_amplifier
-from ..simulated.offline import START, VirtualRecording
 from ..simulated.participant import SimulatedParticipant
+from ..simulated.recording import START, VirtualRecording
 from ..terminal.output import note
+from .choosing import Aids, Chooser, Vocabulary
 from .decoder import Decoder
 from .description import control_protocol
 from .designs.base import Interface
@@ -62,8 +64,12 @@ class ControlSettings:
     seed: int = 0
     subject: str = ""
     folder: Path | None = None
-    effect: float | None = None
-    """The planted effect if the participant is simulated, or else None."""
+    simulation: Simulation | None = None
+    """How the participant behaves, if simulated."""
+    aids: Aids = field(default_factory=Aids)
+    confidence: float | None = None
+    pairs: bool | None = None
+    """Whether the pointer draws a short and a long word for each step. None lets the model say."""
     live: bool = True
     """Whether time is real, and signals travel over LSL."""
     stream: str | None = None
@@ -75,11 +81,19 @@ class ControlSettings:
 
 
 def run_control(
-    decoder: Decoder, trials: HeldOut | None, settings: ControlSettings, stop: threading.Event
+    decoder: Decoder,
+    accuracy: float,
+    trials: HeldOut | None,
+    settings: ControlSettings,
+    stop: threading.Event,
 ) -> dict[str, Any]:
     """Play, and write the recording and the summary. ``trials`` replace the live signal."""
-    source = control_protocol(settings.design, decoder, with_signal=trials is None)
-    simulated = settings.effect is not None
+    pairs = settings.pairs if settings.design == Pointer.name else False
+    vocabulary = Vocabulary(decoder, pairs=pairs, seed=settings.seed)
+    count = len(vocabulary.groups)
+    chooser = Chooser(count, settings.aids, confidence=settings.confidence, accuracy=accuracy)
+    source = control_protocol(settings.design, decoder, vocabulary, with_signal=trials is None)
+    simulated = settings.simulation is not None
     subject = settings.subject or ("simulated" if simulated else "")
     # No trial is planned, because each depends on the decisions before it.
     header = describe_session(source, Plan(source.protocol, settings.seed, ()), uuid.uuid4().hex)
@@ -87,7 +101,7 @@ def run_control(
     with ExitStack() as stack:
         feed, streams, resolver = None, [], StreamResolver() if settings.live else None
         if trials:
-            feed = DrawnFeed(decoder, trials, clock, seed=settings.seed, scripted=simulated)
+            feed = DrawnFeed(decoder, trials, clock, settings.seed, settings.simulation)
         elif resolver:
             streams = [_find_signal(stack, source, settings, resolver)]
             signal = LiveSignal(streams[0], resolver)
@@ -96,17 +110,22 @@ def run_control(
             )
             feed = SignalFeed(decoder, windows, clock)
         display, size, act = _open_screen(stack, settings, clock)
-        design = _design(settings, decoder, size)
+        design = _design(settings, decoder, count, size)
         targets = _targets(design, settings, needed=simulated or design.needs_target)
         header = replace(header, subject=subject, display=display.describe())
         devices = partial(Devices, clock, display, stop=stop, act=act)
         if resolver and feed:
             recorder = BuiltinRecorder(settings.out / RECORDING, streams)
             markers = stack.enter_context(record(recorder, marker_stream(header), resolver))
-            loop = ControlLoop(design, devices(markers, feed, alarms=recorder.alarms))
+            loop = ControlLoop(
+                design, devices(markers, feed, alarms=recorder.alarms), vocabulary, chooser
+            )
         else:
             loop = ControlLoop(
-                design, devices(*_virtual(stack, header, decoder, feed, clock, settings))
+                design,
+                devices(*_virtual(stack, header, decoder, feed, clock, settings)),
+                vocabulary,
+                chooser,
             )
         try:
             loop.play(targets)
@@ -119,10 +138,12 @@ def run_control(
 def _find_signal(
     stack: ExitStack, source: ProtocolFile, settings: ControlSettings, resolver: StreamResolver
 ) -> ResolvedStream:
-    if settings.effect is None:
+    if not settings.simulation:
         wanted = StreamQuery(settings.stream) if settings.stream else StreamQuery(type="EEG")
         return resolver.find([wanted], settings.wait)[0]
-    amplifier = live_amplifier(source, seed=settings.seed + _OTHER_NOISE, effect=settings.effect)
+    amplifier = live_amplifier(
+        source, seed=settings.seed + _OTHER_NOISE, **asdict(settings.simulation)
+    )
     return resolver.find_exactly(stack.enter_context(amplifier), CONFIRM_TIMEOUT)[0]
 
 
@@ -148,10 +169,10 @@ def _open_screen(
 
 
 def _design(
-    settings: ControlSettings, decoder: Decoder, size: tuple[int, int]
+    settings: ControlSettings, decoder: Decoder, choices: int, size: tuple[int, int]
 ) -> Interface[Any, Any]:
     if settings.design == Pointer.name:
-        return Pointer(size, len(decoder.words))
+        return Pointer(size, choices)
     if settings.design == MazeGame.name:
         return MazeGame(decoder.words)
     if len(decoder.words) > 2:
@@ -176,9 +197,16 @@ def _virtual(
     clock: Clock,
     settings: ControlSettings,
 ) -> tuple[MarkerSender, Feed]:
-    participant = None if feed else SimulatedParticipant(
-        header.protocol, seed=settings.seed + _OTHER_NOISE, effect=settings.effect or 0, start=START
-    )  # fmt: skip
+    participant = (
+        None
+        if feed
+        else SimulatedParticipant(
+            header.protocol,
+            settings.simulation or Simulation(),
+            seed=settings.seed + _OTHER_NOISE,
+            start=START,
+        )
+    )
     writer = stack.enter_context(XdfWriter(settings.out / RECORDING))
     recording = VirtualRecording(writer, header, participant)
     stack.callback(lambda: recording.record_until(clock.now() + _AFTER))
@@ -187,7 +215,7 @@ def _virtual(
     windows = SignalWindows(
         decoder.abouts,
         recording.headers[0],
-        lambda: recording.record_until(clock.now())[:1],
+        recording.follow(0, clock),
         clock,
         "uV",
     )
@@ -198,16 +226,21 @@ def _summary(
     loop: ControlLoop, decoder: Decoder, trials: HeldOut | None, settings: ControlSettings
 ) -> dict[str, Any]:
     roles = zip(("words", "gate"), decoder.abouts, strict=False)
-    scripted = settings.effect is not None
+    scripted = settings.simulation is not None
     return {
         "format": SUMMARY_FORMAT,
         "design": settings.design,
         "simulated": loop.simulated,
-        **summarise(loop.attempts, decoder.words),
+        **summarise(loop.attempts, len(loop.vocabulary.groups)),
         "stopped_by": loop.stopped_by,
         "words": decoder.words,
         "window": decoder.seconds,
-        "confidence": decoder.confidence,
+        "pairs": [[one.word for one in group] for group in loop.vocabulary.groups]
+        if loop.vocabulary.has_pairs
+        else None,
+        "confidence": loop.chooser.confidence,
+        "aids": asdict(settings.aids),
+        "artefacts": settings.simulation.artefacts if settings.simulation else 0,
         "models": {
             role: {"task": about.task, "pipeline": about.pipeline, "inputs": about.inputs}
             for role, about in roles

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...analysis.decoding import scoring
-from .decoder import Outcome
+from .choosing import Outcome
+from .decoder import Scores
 from .designs.base import UNDO
 
 SUMMARY_FORMAT = 1
@@ -31,6 +32,9 @@ class Turn:
     seconds: float
     """The duration, including the rest before the prompt."""
     repeated: bool = False
+    unaided: int | None = None
+    """The choice that would have been made with no prediction."""
+    scores: Scores = field(default_factory=Scores)
 
     @property
     def wrong(self) -> bool:
@@ -58,32 +62,34 @@ class TargetAttempt:
         return int(undone)
 
 
-def summarise(attempts: Sequence[TargetAttempt], words: Sequence[str]) -> dict[str, Any]:
-    """The counts and rates of ``summary.json``."""
+def summarise(attempts: Sequence[TargetAttempt], choices: int) -> dict[str, Any]:
+    """The counts and rates of ``summary.json``. ``choices`` is the number of words on offer."""
     turns = [turn for attempt in attempts for turn in attempt.turns]
     aimed = [attempt for attempt in attempts if attempt.target is not None and attempt.turns]
     outcomes, seconds = Counter(turn.outcome for turn in turns), sum(t.seconds for t in turns)
     judged = [turn for turn in turns if None not in (turn.choice, turn.meant)]
-    accuracy = rate = None
-    if judged:
-        accuracy = float(
-            scoring.balanced_accuracy(*np.array([(t.meant, t.choice) for t in judged]).T)
-        )
+    unaided = [turn for turn in turns if None not in (turn.unaided, turn.meant)]
+    accuracy, rate = _accuracy([(turn.meant, turn.choice) for turn in judged]), None
+    if accuracy is not None:
         # Windows in which nothing happened cost their time too.
         each = seconds / outcomes["word"]
-        rate = scoring.information_transfer_rate(accuracy, len(words), each)
+        rate = scoring.information_transfer_rate(accuracy, choices, each)
     return {
         "targets": len(aimed),
         "reached": sum(attempt.reached for attempt in aimed),
         "steps": len(turns),
         "decisions": outcomes["word"],
         "rejected": {outcome: outcomes[outcome] for outcome in ("noisy", "rest", "unsure")},
+        "repaired": sum(bool(turn.scores.rebuilt) and turn.outcome != "noisy" for turn in turns),
+        "recentred": sum(turn.scores.recentred for turn in turns),
         "errors": sum(turn.wrong for turn in turns) if judged else None,
         "errors_undone": sum(attempt.errors_undone for attempt in attempts),
         "opened_by_mistake": sum(turn.stray for turn in turns),
         "accuracy": accuracy,
-        "chance": 1 / len(words),
-        "p_value": _p_value([turn for turn in judged if not turn.repeated]),
+        "accuracy_without_prediction": _accuracy([(turn.meant, turn.unaided) for turn in unaided]),
+        "chance": 1 / choices,
+        # A prediction can be right with no signal at all, so only the decoder itself is tested.
+        "p_value": _p_value([turn for turn in unaided if not turn.repeated]),
         "seconds": seconds,
         "bits_per_minute": rate,
         "per_target": [
@@ -98,10 +104,14 @@ def summarise(attempts: Sequence[TargetAttempt], words: Sequence[str]) -> dict[s
     }
 
 
+def _accuracy(pairs: Sequence[tuple[int | None, int | None]]) -> float | None:
+    return float(scoring.balanced_accuracy(*np.array(pairs).T)) if pairs else None
+
+
 def _p_value(turns: Sequence[Turn]) -> float | None:
     if not turns:
         return None
-    meant, chosen = np.array([(turn.meant, turn.choice) for turn in turns]).T
+    meant, chosen = np.array([(turn.meant, turn.unaided) for turn in turns]).T
     shuffles = np.random.default_rng(0).permuted(np.tile(meant, (_PERMUTATIONS, 1)), axis=1)
     accuracy = float(scoring.balanced_accuracy(meant, chosen))
     return scoring.p_value(accuracy, scoring.balanced_accuracy(shuffles, chosen))
@@ -117,19 +127,28 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
             f"Partial-online: trained on {trials['trained']} trials; {who} drew from the other "
             f"{trials['held_out']}."
         )
+    if share := s.get("artefacts"):
+        lines.append(f"A simulated artefact was put into {share:.0%} of the windows.")
     if s["targets"]:
         lines.append(f"Targets: {s['reached']} of {s['targets']} reached.")
     lines.append(
         f"Steps: {s['steps']} in {s['seconds']:.0f} s. Nothing happened in {rejected['noisy']} "
         f"noisy, {rejected['rest']} resting and {rejected['unsure']} unsure ones."
     )
+    for key, what in (("repaired", "had channels rebuilt"), ("recentred", "were re-centred")):
+        if s.get(key):
+            lines.append(f"{s[key]} of the windows {what}.")
     if s["accuracy"] is None:
         return [*lines, f"Errors undone: {s['errors_undone']}. With no target met, no accuracy."]
     test = f", p = {s['p_value']:.3g}" if s["p_value"] else ""
+    accuracy = f"{s['accuracy']:.3f}"
+    if s.get("aids", {}).get("predict"):
+        alone = s["accuracy_without_prediction"]
+        accuracy += f" with prediction, {'unknown' if alone is None else f'{alone:.3f}'} without"
     return [
         *lines,
         f"Errors: {s['errors']}, of which {s['errors_undone']} undone. Opened by mistake: "
         f"{s['opened_by_mistake']}.",
-        f"Balanced accuracy: {s['accuracy']:.3f} (chance {s['chance']:.3f}{test}).",
+        f"Balanced accuracy: {accuracy} (chance {s['chance']:.3f}{test}).",
         f"Information transfer rate: {s['bits_per_minute']:.1f} bits a minute.",
     ]

@@ -1,35 +1,66 @@
 """The simulated participant's key presses."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...paradigms.planning.plan import Phase
 from ...paradigms.planning.seeded_random import SeededRandom
 from ...paradigms.presentation.supervisor import Supervisor
+from ...paradigms.schema.keys import SIGNALS, TEXT
 
 RIGHT_ANSWERS = 0.9
 EXTENDED_PHASES = 0.25
+REDONE_TRIALS = 0.05
 
 
 class SimulatedKeys(Supervisor):
-    """Presses a key, after a realistic delay, in the phases that listen for one."""
+    """Answers, after a realistic delay, in the phases that listen for keys."""
 
     def __init__(self, seed: int) -> None:
-        self._random = SeededRandom(seed, "keys")
-        self._press: tuple[float, str] | None = None
+        self._random, self._redos = SeededRandom(seed, "keys"), SeededRandom(seed, "redo")
+        self._onset = 0.0
+        self._presses: list[_Press] = []
+        self._shown: set[int] = set()
 
     def phase_started(self, phase: Phase, onset: float) -> None:
-        random, self._press = self._random, None
-        if answers := phase.until or phase.listen:
+        self._onset = onset
+        self._presses = [press for press in self._presses if press.valid_until > onset]
+        if answer := self._answer(phase):
+            delay, keys = answer
+            self._presses.append(_Press(onset + delay, keys, onset + (phase.within or 0)))
+        is_new = phase.step not in self._shown
+        self._shown.add(phase.step)
+        if phase.redo and is_new and self._redos.uniform(0, 1) < REDONE_TRIALS:
+            self._presses = [
+                _Press(onset + min(0.3, (phase.duration or 1) / 2), [phase.redo[0]], onset)
+            ]
+
+    def keys(self, phase: Phase, elapsed: float) -> Sequence[str]:
+        due = [press for press in self._presses if press.time <= self._onset + elapsed]
+        self._presses = [press for press in self._presses if press not in due]
+        return [key for press in due for key in press.keys]
+
+    def _answer(self, phase: Phase) -> tuple[float, list[str]] | None:
+        random = self._random
+        if phase.typed:
+            knows = random.uniform(0, 1) < RIGHT_ANSWERS
+            text = (phase.correct or phase.trial_label) if knows else "?"
+            return random.uniform(1, 2), [TEXT + text, "return"]
+        answers = [key for key in phase.until if key not in SIGNALS] or phase.listen
+        if answers:
             knows = phase.correct and random.uniform(0, 1) < RIGHT_ANSWERS
-            self._press = (
+            delay, key = (
                 random.uniform(0.5, 1.2),
                 phase.correct if knows else random.choice(answers),
             )
-        elif phase.extend and random.uniform(0, 1) < EXTENDED_PHASES:
-            self._press = random.uniform(0.4, 0.6) * (phase.duration or 0), phase.extend[0]
+            return None if knows and key == "none" else (delay, [key])
+        if phase.extend and random.uniform(0, 1) < EXTENDED_PHASES:
+            return random.uniform(0.4, 0.6) * (phase.duration or 0), [phase.extend[0]]
+        return None
 
-    def keys(self, phase: Phase, elapsed: float) -> Sequence[str]:
-        if self._press is None or elapsed < self._press[0]:
-            return ()
-        key, self._press = self._press[1], None
-        return [key]
+
+class _Press(NamedTuple):
+    time: float
+    keys: list[str]
+    valid_until: float
+    """A press that is not made by the next phase is dropped, unless it may come until then."""

@@ -18,6 +18,7 @@ from ...recorder import lsl
 from ...recorder.child_process import start_child
 from ...recorder.lsl.discovery import StreamResolver
 from ..errors import LabError
+from . import Simulation
 
 # Samples leave this long after their time, as from a real amplifier, so markers arrive first.
 LATENCY = 0.08
@@ -27,12 +28,14 @@ _TICK = 0.02
 class LiveAmplifier:
     """Streams a simulated participant, who follows any Unspoken session that appears."""
 
-    def __init__(self, protocol: Protocol, *, seed: int, effect: float) -> None:
+    def __init__(self, protocol: Protocol, *, seed: int, **behaviour: float) -> None:
         from .participant import SimulatedParticipant
 
         self._resolver = StreamResolver()
         self._inlets: dict[str, Any] = {}
-        self._participant = SimulatedParticipant(protocol, seed=seed, effect=effect, start=0.0)
+        self._participant = SimulatedParticipant(
+            protocol, Simulation(**behaviour), seed=seed, start=0.0
+        )
         self.headers = [amplifier.header() for amplifier in self._participant.amplifiers]
         self._outlets = [lsl.open_outlet(header) for header in self.headers]
 
@@ -71,9 +74,9 @@ class LiveAmplifier:
 
 
 @contextmanager
-def live_amplifier(source: ProtocolFile, *, seed: int, effect: float) -> Iterator[list[str]]:
+def live_amplifier(source: ProtocolFile, *, seed: int, **behaviour: float) -> Iterator[list[str]]:
     """Run the amplifier in a process of its own. Gives the source ids of its streams."""
-    settings = [source.tree, lsl.uses_network(), {"seed": seed, "effect": effect}]
+    settings = [source.tree, lsl.uses_network(), {"seed": seed, **behaviour}]
     with start_child(__name__) as child:
         assert child.stdin
         assert child.stdout

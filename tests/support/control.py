@@ -1,4 +1,4 @@
-"""Reads what a control session wrote."""
+"""Rehearses a control session, and reads what it wrote."""
 
 import json
 
@@ -6,15 +6,24 @@ from unspoken.paradigms.markers import STREAM_NAME, Marker
 from unspoken.recorder.errors import RecorderError
 from unspoken.recorder.xdf import read_xdf
 
+from .cli import unspoken
+
+
+def rehearse(folder, out, design, *options):
+    model = ("--model", folder / "model")
+    said = unspoken("control", *model, "--design", design, "--simulate", "--out", out, *options)
+    assert "Simulated data" in said.out
+    return summary_of(out)
+
 
 def summary_of(out):
     return json.loads((out / "summary.json").read_text(encoding="utf-8"))
 
 
 def markers_of(out):
-    """The markers so far, also of a session that is still running."""
+    """The markers of a file or of control's folder, also of a session that is still running."""
     try:
-        streams = read_xdf(out / "control.xdf").streams
+        streams = read_xdf(out if out.suffix == ".xdf" else out / "control.xdf").streams
     except RecorderError:  # it is not there yet, or has no stream yet
         return []
     return [Marker.parse(t) for s in streams if s.header.name == STREAM_NAME for (t,) in s.texts]

@@ -28,6 +28,6 @@ def calibrated(tmp_path_factory):
     return calibrate(tmp_path_factory.mktemp("calibrated"), 3)
 
 
-@pytest.fixture
-def calibrated_on_nothing(tmp_path):
-    return calibrate(tmp_path, 0)
+@pytest.fixture(scope="session")
+def calibrated_on_nothing(tmp_path_factory):
+    return calibrate(tmp_path_factory.mktemp("nothing"), 0)

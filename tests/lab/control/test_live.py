@@ -11,7 +11,7 @@ from PIL import ImageGrab
 
 from unspoken import analysis
 from unspoken.lab.control.decoder import Decoder, load_models
-from unspoken.lab.control.loop import SignalFeed
+from unspoken.lab.control.loop import Prompt, SignalFeed
 from unspoken.lab.control.preprocessing import LiveSignal, SignalWindows
 from unspoken.paradigms.markers import Marker
 from unspoken.paradigms.presentation.clocks import VirtualClock
@@ -141,7 +141,11 @@ def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path)
         7,
     )
     model, rest_detector = load_models(calibrated / "model", None, None)
-    decoder, resolver, clock = Decoder(model, rest_detector), StreamResolver(), VirtualClock()
+    decoder, resolver, clock = (
+        Decoder(model, rest_detector, recentre=False),
+        StreamResolver(),
+        VirtualClock(),
+    )
     names = [StreamQuery("Simulated EEG"), StreamQuery("Unspoken markers")]
     with started("replay", recording, "--speed", 10):
         signal, markers = resolver.find(names, 60)
@@ -154,10 +158,12 @@ def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path)
             for stamps, texts in prompts.pull(0.01):
                 for stamp, (text,) in zip(stamps, texts, strict=True):
                     if Marker.parse(text.decode()).name == "imagine":
-                        live.append(wait_until(lambda: feed.read(stamp, None, ())).decision)  # noqa: B023
+                        live.append(wait_until(lambda: feed.read(Prompt(stamp), ())).scores)  # noqa: B023
     epochs = analysis.make_epochs(recording, names=["imagine"])
-    offline = [decoder.decide([w, w]) for w in epochs.get_data()[:, :, :256]]
-    assert [(d.outcome, d.choice) for d in live] == [(d.outcome, d.choice) for d in offline]
+    offline = [decoder.score([w, w]) for w in epochs.get_data()[:, :, :256]]
+    assert [d.rejected for d in live] == [d.rejected for d in offline]
+    for one, other in zip(live, offline, strict=True):
+        np.testing.assert_allclose(one.probabilities, other.probabilities, atol=1e-9)
     assert len({round(d.speech, 3) for d in live}) > 6
     np.testing.assert_allclose([d.speech for d in live], [d.speech for d in offline], atol=1e-9)
 

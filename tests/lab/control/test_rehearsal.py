@@ -6,20 +6,14 @@ import numpy as np
 import pytest
 
 from unspoken import analysis
+from unspoken.lab.control.choosing import Aids, Chooser, Option
 from unspoken.lab.control.decoder import Decoder, load_models
 from unspoken.lab.control.summary import TargetAttempt, Turn, summarise, summary_lines
 
 from support.cli import unspoken
-from support.control import events_of, summary_of
+from support.control import events_of, rehearse, summary_of
 from support.paths import FORMATS
 from support.xdf import by_pyxdf
-
-
-def rehearse(folder, out, design, *options):
-    model = ("--model", folder / "model")
-    said = unspoken("control", *model, "--design", design, "--simulate", "--out", out, *options)
-    assert "Simulated data" in said.out
-    return summary_of(out)
 
 
 @pytest.mark.parametrize("design", ["pointer", "tree", "maze"])
@@ -74,10 +68,15 @@ def test_noise_comes_first_then_rest_then_the_confidence(calibrated):
     epochs = analysis.make_epochs(calibrated / "calibration.xdf")
     word, rest = (epochs[label].get_data()[0, :, :256] for label in ("cooperate", "rest"))
 
-    def outcome(window, **options):
-        return Decoder(model, rest_detector, **options).decide([window, window]).outcome
+    def decide(window, confidence=None, **options):
+        scores = Decoder(model, rest_detector, **options).score([window, window])
+        chooser = Chooser(2, Aids(), confidence=confidence, accuracy=1)
+        return chooser.choose(scores, [Option("in", 0), Option("cooperate", 1)])
 
-    assert Decoder(model, rest_detector).decide([word, word]).choice == 1
+    def outcome(window, **options):
+        return decide(window, **options).outcome
+
+    assert decide(word).choice == 1
     assert (outcome(word, confidence=1), outcome(rest, confidence=1)) == ("unsure", "rest")
     assert outcome(rest, noise=5) == outcome(0 * word) == "noisy"
     for spoilt in (4e-4, np.nan):
@@ -91,8 +90,8 @@ def test_the_rate_is_wolpaws_and_idle_windows_lower_it():
         return Turn(outcome, choice, meant, "", False, 5, 2.0)
 
     turns = [turn(word if n else 1 - word, word) for word in (0, 1) for n in range(20)]
-    busy = summarise([TargetAttempt("x", turns)], ["a", "b"])
-    idle = summarise([TargetAttempt("x", turns + [turn(None, 0, "rest")] * 40)], ["a", "b"])
+    busy = summarise([TargetAttempt("x", turns)], 2)
+    idle = summarise([TargetAttempt("x", turns + [turn(None, 0, "rest")] * 40)], 2)
     assert busy["accuracy"] == idle["accuracy"] == 0.95
     assert (round(busy["bits_per_minute"], 1), round(idle["bits_per_minute"], 1)) == (21.4, 10.7)
 

@@ -1,0 +1,86 @@
+"""The decoder's process. It reads phases from standard input, and writes reports to its output."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from queue import Empty, SimpleQueue
+from typing import TextIO
+
+from ...analysis.models.saved import Description
+from ...common.problems import UnspokenError
+from ...paradigms.presentation.clocks import RealClock
+from ...paradigms.schema.protocol import Protocol
+from ...recorder import lsl
+from ...recorder.lsl.discovery import StreamResolver
+from ..control.preprocessing import LiveSignal, SignalWindows, best_fit
+from ..errors import LabError
+from .engine import FeedbackEngine
+from .hosting import ANSWER, PHASE, START
+from .supervisor import Cue, Report
+
+_POLL = 0.002
+_FIND_WITHIN = 10.0
+_RECORDER_LAG = 1.5
+"""Seconds after which a sample is certain to be in the recorder's file."""
+
+
+def _serve(out: TextIO) -> None:
+    def answer(message: Report | str | None) -> None:
+        print(ANSWER.dump_json(message).decode(), file=out, flush=True)
+
+    start, phases = START.validate_json(sys.stdin.buffer.readline()), SimpleQueue()
+    lsl.allow_network(start.network)
+    clock, protocol = (
+        RealClock(lsl.library().local_clock),
+        Protocol.model_validate(start.protocol_tree),
+    )
+    try:
+        signals = _connect(start.uids)
+
+        def open_signal(abouts: Sequence[Description]) -> SignalWindows:
+            signal = signals[best_fit([one.header for one in signals], abouts)]
+            return SignalWindows(abouts, signal.header, signal.pull, clock, None, protocol)
+
+        engine = FeedbackEngine(
+            protocol, start.job, clock, open_signal, lambda: time.sleep(_RECORDER_LAG), answer
+        )
+        answer(None)
+        threading.Thread(target=_listen, args=[phases], daemon=True).start()
+        while True:
+            try:
+                number, cue = phases.get(timeout=_POLL)
+            except Empty:
+                engine.poll()
+                engine.advance()
+                continue
+            if cue:
+                engine.phase_started(number, cue)
+            else:
+                engine.break_off()
+    except (UnspokenError, OSError) as error:
+        answer(str(error))
+
+
+def _connect(uids: Sequence[str]) -> list[LiveSignal]:
+    resolver, deadline = StreamResolver(), time.monotonic() + _FIND_WITHIN
+    while len(found := [one for one in resolver.streams() if one.header.uid in uids]) < len(uids):
+        if time.monotonic() > deadline:
+            raise LabError("A stream has gone since the checks. Start the session again.")
+        time.sleep(0.05)
+    found.sort(key=lambda one: uids.index(one.header.uid))
+    return [LiveSignal(one, resolver) for one in found if one.header.is_signal]
+
+
+def _listen(phases: SimpleQueue[tuple[int, Cue | None]]) -> None:
+    for line in sys.stdin.buffer:
+        phases.put(PHASE.validate_json(line))
+    os._exit(0)  # the session has ended or died, perhaps during a training
+
+
+if __name__ == "__main__":
+    # Whatever a library prints must not get into the reports.
+    reports = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+    _serve(reports)

@@ -1,0 +1,138 @@
+"""Decodes a recorded feedback session again, and compares that with what it recorded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ...analysis.io.xdf_source import session_header
+from ...paradigms.markers import STREAM_NAME, Marker
+from ...paradigms.schema.protocol import Protocol
+from ...recorder.xdf import XdfFile, read_xdf, synchronized_stamps
+from ..control.conditioning import Window
+from ..control.preprocessing import WindowCutter
+from ..errors import LabError
+from .outputs import DECISION, MODEL, OUTPUT, FeedbackModel, PhaseDecoding
+from .supervisor import Cue
+
+TOLERANCE = 1e-4
+"""Another computer's arithmetic may differ in the last digits."""
+_SEARCH = 0.5
+"""Seconds around a window's time in which its samples are looked for."""
+
+
+@dataclass
+class Replay:
+    """The result of replaying one file."""
+
+    outputs: int = 0
+    decisions: list[dict[str, str]] = field(default_factory=list)
+    """The fields of each decision's marker, as decoded again."""
+    differences: list[str] = field(default_factory=list)
+    simulated: bool = False
+
+
+def replay(path: Path, model_folder: Path | None = None) -> Replay:
+    """``model_folder`` replaces the given model's copy beside the recording, if that is lost."""
+    file = read_xdf(path)
+    result = Replay(simulated=any(stream.header.simulated for stream in file.streams))
+    for stream in file.streams:
+        if stream.header.name == STREAM_NAME and (header := session_header(stream.header)):
+            texts = (Marker.parse(text) for (text,) in stream.texts)
+            markers = [
+                (t, m)
+                for t, m in zip(synchronized_stamps(stream)[0].tolist(), texts, strict=True)
+                if m
+            ]
+            for recorded, again in _decode(
+                file, header.protocol, header.seed, markers, path, model_folder
+            ):
+                result.outputs += recorded.kind == OUTPUT
+                result.decisions += [again.fields] if recorded.kind == DECISION else []
+                result.differences += _differences(recorded, again)
+    if not result.outputs:
+        raise LabError(f"{path} holds no output of a decoder. Give a recording with feedback.")
+    return result
+
+
+def _decode(
+    file: XdfFile,
+    protocol: Protocol,
+    seed: int,
+    markers: list[tuple[float, Marker]],
+    path: Path,
+    model_folder: Path | None,
+) -> Iterator[tuple[Marker, Marker]]:
+    signal, cues, decodings = None, dict[int, Cue](), dict[int, PhaseDecoding]()
+    for time, marker in markers:
+        step = marker.number("step") or 0
+        if marker.kind == MODEL:
+            signal = _RecordedSignal(file, protocol, marker, path, model_folder)
+        elif marker.kind is None:
+            mode, run = marker.fields.get("decoder", ""), marker.number("run")
+            cues[step] = Cue(step, mode, marker.label, run, marker.number("trial"), time, None)
+            decodings.pop(step, None)
+        elif marker.kind in (OUTPUT, DECISION) and signal and step in cues:
+            if step not in decodings:
+                decodings[step] = PhaseDecoding(signal.model, protocol.feedback, cues[step], seed)
+            if marker.kind == DECISION:
+                yield marker, decodings[step].decision()
+                continue
+            at, check = float(marker.fields["at"]), marker.fields.get("check")
+            windows = signal.windows(cues[step].onset + at, check) if check else []
+            yield marker, decodings[step].add(at, windows, check if windows else None)
+
+
+class _RecordedSignal:
+    """The model that a marker names, and its windows in the file."""
+
+    def __init__(
+        self, file: XdfFile, protocol: Protocol, marker: Marker, path: Path, given: Path | None
+    ) -> None:
+        fields = marker.fields
+        own = fields.get("source") == "session"
+        folder = given if given and not own else path.parent / Path(fields.get("folder", "")).name
+        if not folder.is_dir() or folder == path.parent:
+            fix = "Put it back beside the recording." if own else "Give it with --model."
+            raise LabError(f"The session's model {fields.get('folder', '')} is missing. {fix}")
+        self.model = FeedbackModel(folder, protocol.feedback, own=own)
+        if self.model.fingerprint != fields.get("fingerprint"):
+            raise LabError(f"{folder} is not the model that the session used. Give that one.")
+        named = [s for s in file.streams if s.header.name == fields.get("stream") and len(s)]
+        if not named:
+            raise LabError(f"{path} has no samples of the stream '{fields.get('stream')}'.")
+        self._stream = stream = named[0]
+        times, probe = synchronized_stamps(stream)[0], stream.read(0, round(stream.header.rate))
+        self._times = np.maximum.accumulate(times)
+        self._cutter = WindowCutter(self.model.decoder.abouts, stream.header, probe, None, protocol)
+
+    def windows(self, time: float, check: str) -> list[Window]:
+        """Stamps are smoothed differently live, so the checksum says which samples it was."""
+        cutter, reach = self._cutter, round(_SEARCH * self._stream.header.rate)
+        nearest = int(np.searchsorted(self._times, time))
+        first = max(0, nearest - reach + cutter.low)
+        values = self._stream.read(first, nearest + reach + cutter.high)
+        for shift in sorted(range(-reach, reach), key=abs):
+            zero = nearest + shift - first
+            inside = zero + cutter.low >= 0 and zero + cutter.high <= len(values)
+            if inside and cutter.checksum(values, zero) == check:
+                return cutter(values, zero)
+        return []
+
+
+def _differences(recorded: Marker, again: Marker) -> Iterator[str]:
+    for key in dict.fromkeys([*recorded.fields, *again.fields]):
+        was, now = recorded.fields.get(key, ""), again.fields.get(key, "")
+        if key != "n" and was != now and not _is_close(was, now):
+            where = f"Trial {recorded.fields.get('trial', '-')}, marker {recorded.fields['n']}"
+            yield f"{where}: '{key}' was {was or 'absent'} and is now {now or 'absent'}."
+            return
+
+
+def _is_close(first: str, second: str) -> bool:
+    try:
+        numbers = np.array([first.split(","), second.split(",")], float)
+    except ValueError:
+        return False
+    return bool(np.ptp(numbers, axis=0).max() < TOLERANCE)
