@@ -6,9 +6,9 @@ from typing import Any, Literal
 from ...common.problems import Problem
 from ..errors import DisplayError
 
-# On Windows, PortAudio's own default is MME, which has the longest delay and the worst clock.
-# WDM-KS comes last because it takes the device away from all other programs.
-_PREFERRED_APIS = ("wasapi", "core audio", "alsa", "directsound", "mme")
+# On Windows, PortAudio's own default is MME, whose clock is wrong. DirectSound reports no
+# times. WDM-KS comes last because it takes the device away from all other programs.
+_PREFERRED_APIS = ("wasapi", "core audio", "alsa", "mme", "directsound")
 _MME_NAME_LENGTH = 31
 
 Direction = Literal["output", "input"]

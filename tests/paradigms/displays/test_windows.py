@@ -79,9 +79,10 @@ def test_the_screens_are_listed(screen):
 
 
 @pytest.mark.skipif(sys.platform != "win32", reason="only Windows scales programs")
-def test_opening_a_display_makes_the_process_dpi_aware():
+def test_opening_a_display_makes_the_process_aware_of_each_monitors_scaling():
     code = (
         "import ctypes; from unspoken.paradigms.displays import screen_sizes\n"
-        "screen_sizes('pygame'); print(ctypes.windll.user32.IsProcessDPIAware())"
+        "screen_sizes('pygame'); level = ctypes.c_int()\n"
+        "ctypes.windll.shcore.GetProcessDpiAwareness(None, ctypes.byref(level)); print(level.value)"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split()[-1] == "1"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split()[-1] == "2"

@@ -28,10 +28,10 @@ def windows(monkeypatch):
 @pytest.mark.parametrize(
     ("choice", "indices"),
     [
-        ((None, None), [6, 3, 1, 7]),
+        ((None, None), [6, 1, 3, 7]),
         ((None, "mme"), [1]),
         (("usb", None), [5, 2]),
-        ((SPEAKERS, None), [6, 4, 1]),
+        ((SPEAKERS, None), [6, 1, 4]),
         (("Speakers", "WDM"), [7]),
     ],
 )
