@@ -101,8 +101,8 @@ def judge_window(
     """
     kinds = np.array([channel.kind for channel in channels])
     eeg, found = kinds == "eeg", measure(microvolts, rate)
-    size, hum_limit = found.total, 100.0
     fast, band = _typical(found.fast, eeg), _typical(found.band, eeg)
+    size, hum_limit = found.total, min(max(40.0, 4 * band), 100.0)
     if not unit_known and fast > 40 and band > 1.5 * fast:
         found, hum_limit = found.scaled(4 / fast), 300.0
     railed = _railed(found)
@@ -110,7 +110,7 @@ def judge_window(
     live = ~(found.broken | railed | (flat >= 1))
     peers = eeg & live
     slack = _MOVING if moving else 1.0
-    hum_limits = np.where(eeg, np.clip(5 * _typical(found.hum, peers), 25, hum_limit), hum_limit)
+    hum_limits = np.where(eeg, np.clip(5 * _typical(found.hum, peers), 25, hum_limit), 100)
     bridged, partners = _bridged(found, peers)
     scores: dict[Fault, NDArray] = {
         "not numbers": 2.0 * found.broken,

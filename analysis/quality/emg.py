@@ -1,9 +1,13 @@
-"""Whether muscles are at rest. Arrays have the shape (samples, channels), in any unit."""
+"""Whether muscles are at rest. Arrays have the shape (samples, channels)."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...paradigms.schema.protocol import Protocol
+from ..io.channels import ChannelInfo
+from .electrodes import judge_window
 
 EMG_FACTOR = 4.0
 """How many times its resting level a muscle must reach to count as active."""
@@ -31,17 +35,33 @@ def still_span(
 def emg_envelope(values: NDArray, rate: float) -> NDArray[np.float64]:
     """The muscles' amplitude in each tenth of a second, of shape (windows, channels).
 
-    It is taken of the steps between samples, which leaves out offsets and slow movement.
+    It is the median deviation of the steps between samples. So offsets, slow movement and the
+    pop of an electrode do not count.
     """
     size = max(2, round(_EMG_WINDOW * rate))
-    steps = np.diff(np.asarray(values, np.float64), axis=0)
+    steps = np.diff(np.nan_to_num(np.asarray(values, np.float64), posinf=0, neginf=0), axis=0)
     windows = steps[: len(steps) // size * size].reshape(-1, size, steps.shape[1])
-    return windows.std(axis=1) if len(windows) else np.empty((0, steps.shape[1]))
+    if not len(windows):
+        return np.empty((0, steps.shape[1]))
+    # The upper quartile, because a converter with coarse steps repeats most values at rest.
+    return np.quantile(np.abs(windows - np.median(windows, 1, keepdims=True)), 0.75, axis=1)
 
 
-def emg_resting_level(values: NDArray, rate: float) -> NDArray[np.float64]:
-    """Each channel's level at rest, from a stretch in which it rests a third of the time."""
-    return np.quantile(emg_envelope(values, rate), 0.25, axis=0)
+def working_leads(microvolts: NDArray, rate: float, leads: Sequence[ChannelInfo]) -> NDArray:
+    """Which leads are sound in a window. To the judge, a long contraction looks noisy."""
+    return np.array([f in (None, "noisy") for f in judge_window(microvolts, rate, leads).faults])
+
+
+def window_level(microvolts: NDArray, rate: float, leads: Sequence[ChannelInfo]) -> NDArray:
+    """Each lead's resting level in a window, if it rests a third of it. NaN if it has failed."""
+    level = np.quantile(emg_envelope(microvolts, rate), 0.25, axis=0)
+    return np.where(working_leads(microvolts, rate, leads), level, np.nan)
+
+
+def resting_level(levels: Sequence[NDArray], leads: int) -> NDArray:
+    """The median of many `window_level`s. NaN for a lead that never worked."""
+    known = np.ma.masked_invalid([*levels, np.full(leads, np.nan)])
+    return np.ma.filled(np.ma.median(known, axis=0), np.nan)
 
 
 def emg_active(values: NDArray, rate: float, resting: NDArray[np.float64]) -> NDArray[np.bool_]:

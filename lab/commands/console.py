@@ -12,7 +12,7 @@ examples:
 
 import argparse
 
-from . import options
+from . import options, session_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +23,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--port", type=options.number(int, 0, 65535), default=0, metavar="N",
         help="the port on 127.0.0.1 (default: any that is free)")  # fmt: skip
     options.add_network(parser)
-    options.add_presentation(parser)
+    session_options.add_equipment(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from ...analysis.io.lab_setup import LabSetup
     from ..console.server import serve
     from ..console.study import Protocols, StudyFolder
+    from ..terminal.panel import Panel
 
     study = StudyFolder(args.out)
     protocols = Protocols(study, args.protocols)
+    flags = session_options.typed_equipment(args)
+    session_options.apply_setup(args, LabSetup())
+    if args.board:
+        options.board(args)  # a wrong name is refused now, and not at the first session
     options.start_lsl(args)
-    serve(study, protocols, options.presentation(args), port=args.port, browser=not args.no_browser)
+    with Panel():  # on Windows, a click in the terminal would otherwise freeze the server
+        serve(study, protocols, flags, port=args.port, browser=not args.no_browser)

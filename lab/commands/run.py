@@ -3,6 +3,7 @@
 Start the amplifier's LSL program first. Unspoken starts and stops the recorder itself.
 It checks the streams first, pauses when one fails, and ends with a verdict on the file.
 In the terminal: p pause, c continue, r repeat the trial, f flag it, n note, q stop.
+The lab's own channels and devices come from lab-setup.yaml in the study folder, if it is there.
 Escape or Ctrl-C also ends the session early, and everything so far is saved.
 
 examples:
@@ -15,13 +16,14 @@ examples:
 """
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import note, stop_request
-from . import options
+from . import options, session_options
 
 if TYPE_CHECKING:
     from ..session.run import SessionResult
@@ -44,17 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rehearse", action="store_true", help="try a few trials in a window; record nothing")
     add("--simulate", action="store_true", help="use a simulated participant and amplifier")
     options.add_effect(parser)
+    add("--model", type=Path, metavar="DIR", help="the decoder, for a protocol with feedback")
     options.add_network(parser)
-    options.add_presentation(parser)
-    _add_operation(parser)
-
-
-def _add_operation(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("starting").add_argument
+    session_options.add_equipment(parser)
+    add = session_options.add_start(parser).add_argument
     add("--resume", action="store_true", help="go on with a session that was cut short")
-    add("--override", action="store_true", help="start despite warnings; this is recorded")
-    add("--attended", action="store_true", help="wait for Enter, or the console, before starting")
-    options.add_wait(parser, "the checks to pass, where there is no terminal")
+    add = parser.add_argument_group("the study's records").add_argument
+    add("--detail", action="append", default=[], metavar="KEY=VALUE",
+        help="about the participant, such as age=31; repeat for more")  # fmt: skip
+    add("--copy-to", type=Path, metavar="DIR", help="a second folder for a checked copy")
     add = parser.add_argument_group("with LabRecorder").add_argument
     add("--external", action="store_true", help="leave the recording to LabRecorder")
     options.add_address(
@@ -63,7 +63,12 @@ def _add_operation(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    source = options.load(args.protocol, check_fonts=True)
+    from ...analysis.io.lab_setup import LabSetup
+
+    source, setup = options.load(args.protocol, check_fonts=True), LabSetup.load(args.out)
+    if args.simulate and "board" in args:
+        raise LabError("--simulate has its own amplifier. Give it or --board, not both.")
+    session_options.apply_setup(args, setup)
     if args.rehearse:
         from ..authoring.rehearsal import rehearse
 
@@ -74,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
     from ...recorder.bids_path import SessionPath
     from ..session.ipc import report_refusal
     from ..session.run import run_session
-    from ..session.settings import LabRecorderSettings, SessionSettings, StartCondition
+    from ..session.settings import LabRecorderSettings, SessionSettings
 
     options.start_lsl(args)
     place, notes = SessionPath.make(
@@ -89,9 +94,16 @@ def run(args: argparse.Namespace) -> None:
         simulated_effect=args.effect if args.simulate else None,
         runs=tuple(args.run),
         resume=args.resume,
-        start=StartCondition(args.wait, args.override, args.attended),
+        start=session_options.start_condition(args),
         external=LabRecorderSettings(args.remote) if args.external or args.remote else None,
+        board=None if args.simulate else options.board(args),
+        model=args.model,
+        setup=setup,
+        details=setup.check_details(args.detail),
+        copy_to=args.copy_to or setup.copy_folder(args.out),
     )
+    if missing := [key for key in setup.details if key not in settings.details and not args.resume]:
+        note(f"Not given: {', '.join(missing)}. Add them as in --detail {missing[0]}=VALUE.")
     with stop_request() as stop:
         try:
             result = run_session(source, settings, stop)
@@ -113,5 +125,7 @@ def report(result: "SessionResult") -> None:
             print(f"The session is in {parts} files there. Give all of them to 'unspoken epoch'.")
     else:
         print("Stop LabRecorder, then 'unspoken inspect FILE.xdf' gives the verdict on its file.")
+    if result.backup:
+        print(printable(result.backup))
     if result.failure:
         raise LabError(f"{result.failure} The same command with --resume goes on from there.")

@@ -1,19 +1,17 @@
 """A stream's electrodes: where they sit, how good each is, and its spectrum."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.io.channels import standard_montage, stream_channels
-from ...analysis.quality.channels import channel_quality, spectrum
-from ...paradigms.schema.protocol import Stream
+from ...analysis.io.channels import ChannelInfo, standard_montage
+from ...analysis.quality.electrodes import WINDOW
+from ...analysis.quality.measures import spectrum
 from ...recorder import lsl
 from ...recorder.lsl.listener import SignalListener
-from ..session.checks import QUALITY_WINDOW
+from ..session.state import StreamElectrodes
 
 KEEP = 12.0
 """Seconds of signal that the console holds."""
@@ -22,54 +20,48 @@ _STALE = 3.0
 _FEWEST_SAMPLES = 16
 
 
-@dataclass(frozen=True)
-class ElectrodeSnapshot:
-    """One stream's electrodes over the last two seconds."""
-
-    faults: list[str | None]
-    microvolts: list[float]
-    """The root mean square above 1 Hz."""
-    hertz: NDArray[np.float64]
-    decibels: NDArray[np.float64]
-    """Of 1 µV²/Hz, with the shape (frequencies, electrodes)."""
-
-
 class Cap:
-    """The electrodes of one feed. Muscles come last, as on the page."""
+    """The electrodes of one feed, as the session names and judges them. Muscles come last."""
 
-    def __init__(self, feed: SignalListener, declared: Sequence[Stream]) -> None:
-        self.feed, self.name = feed, feed.header.name
-        found = stream_channels(feed.header, declared, [feed.latest(1.0)[1]])
-        self.electrodes = sorted(found.electrodes, key=lambda e: e.kind == "emg")
+    def __init__(self, feed: SignalListener, state: StreamElectrodes) -> None:
+        self.feed, self.state = feed, state
+        self.electrodes = _channels(state)
         self.columns = [electrode.column for electrode in self.electrodes]
         self.to_microvolts = np.array([electrode.scale * 1e6 for electrode in self.electrodes])
-        self._note = " ".join(note.text for note in found.notes if note.code == "unit-assumed")
-        self.snapshot: ElectrodeSnapshot | None = None
-        """None while no samples come."""
+        self.spectrum: tuple[NDArray, NDArray] | None = None
+        """Hertz, and dB of 1 µV²/Hz (hertz, electrodes). None while no samples come."""
+
+    def fits(self, feed: SignalListener, state: StreamElectrodes) -> bool:
+        return feed is self.feed and _channels(state) == self.electrodes
 
     def layout(self) -> dict[str, Any]:
         channels = [
             {"name": e.name, "kind": e.kind, "place": _places().get(e.name)}
             for e in self.electrodes
         ]
-        return {"name": self.name, "note": self._note, "channels": channels}
+        return {"name": self.state.name, "note": self.state.note, "channels": channels}
 
-    def update_snapshot(self) -> None:
+    def readings(self) -> list[dict[str, Any]] | None:
+        """Each electrode's fault, µV and impedance. Old ones must not pass for a good cap."""
+        by_column = {electrode.column: electrode for electrode in self.state.electrodes}
+        keys = {"fault", "microvolts", "impedance"}
+        return self.spectrum and [by_column[c].model_dump(include=keys) for c in self.columns]
+
+    def update_spectrum(self) -> None:
         rate = self.feed.rate
-        times, values = self.feed.latest(QUALITY_WINDOW)
+        times, values = self.feed.latest(WINDOW)
         if len(times) < max(_FEWEST_SAMPLES, rate) or times[-1] < lsl.local_clock() - _STALE:
-            self.snapshot = None
+            self.spectrum = None
             return
-        values = values[:, self.columns]
-        judged = channel_quality(values, rate)
-        sizes = np.array([quality.amplitude for quality in judged]) * self.to_microvolts
-        hertz, power = spectrum(np.nan_to_num(values, posinf=0, neginf=0), rate)
+        hertz, power = spectrum(np.nan_to_num(values[:, self.columns], posinf=0, neginf=0), rate)
         shown = (hertz > 0) & (hertz <= TOP_FREQUENCY)
-        hertz, power = hertz[shown], power[shown]
-        decibels = 10 * np.log10(np.maximum(power * self.to_microvolts**2, 1e-6))
-        self.snapshot = ElectrodeSnapshot(
-            [q.fault for q in judged], sizes.round(1).tolist(), hertz, decibels
-        )
+        decibels = 10 * np.log10(np.maximum(power[shown] * self.to_microvolts**2, 1e-6))
+        self.spectrum = hertz[shown], decibels
+
+
+def _channels(state: StreamElectrodes) -> list[ChannelInfo]:
+    ordered = sorted(state.electrodes, key=lambda electrode: electrode.kind == "emg")
+    return [ChannelInfo(e.column, e.name, e.kind, scale=e.scale) for e in ordered]
 
 
 @cache

@@ -6,6 +6,8 @@ from ...recorder import lsl
 FIXES = {
     "died": "What was recorded is kept, and the session can be resumed.",
     "disk": "Free some space, or start the console with another --out.",
+    "needed-channels": "Go back, and name them under Lab set-up.",
+    "channels": "Go back, and name the channels under Lab set-up.",
     "no-such-screen": "Connect that screen, or choose another one.",
     "not-recorded": "To record one, tick it when you set up.",
     "nothing-to-resume": "Go back to set up, and start a new session.",

@@ -7,7 +7,6 @@ from typing import Any, NoReturn
 
 from tornado.web import Finish, RequestHandler
 
-from ..hardware.outputs import Presentation
 from .launching import Reports
 from .session_client import SessionClient
 from .study import Protocols, StudyFolder
@@ -29,7 +28,8 @@ class Console:
     port: int
     study: StudyFolder
     protocols: Protocols
-    presentation: Presentation
+    flags: dict[str, list[str]]
+    """Those for screen, sound and triggers that the console was started with, by name."""
     client: SessionClient
     reports: Reports
     painter: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))

@@ -4,28 +4,24 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...paradigms.displays import Window
 from ...paradigms.markers import STREAM_NAME
 from ...recorder import lsl
 from ...recorder.bids_path import bids_label
 from ...recorder.lsl.discovery import ResolvedStream, StreamQuery
 from ...recorder.xdf.peek import peek_headers
 from ..errors import LabError
-from ..hardware.outputs import Presentation
+from ..session.corrections import REPORTS
 from .study import NotInStudyError, Parts, Protocols, StudyFolder
 
 MAX_FIELD = 1000
-WINDOW = (1024, 640)
 PIPELINE = "tangent-logistic"
-FOLDER = "derivatives/console"
 _NICENESS = 5
 
 
@@ -43,6 +39,8 @@ class NewSession(Equipment):
     subject: str = Field(max_length=MAX_FIELD)
     session: str = Field(default="01", max_length=MAX_FIELD)
     run: int | None = Field(default=None, ge=1)
+    runs: list[int] = Field(default=[], max_length=1000)
+    details: dict[str, str] = {}
     simulate: bool = False
 
 
@@ -61,7 +59,8 @@ def new_session(
         str(protocols.load(form.protocol).path),
         f"--subject={code(form.subject, 'subject')}",
         f"--session={code(form.session, 'session')}",
-        *([f"--run={form.run}"] if form.run else []),
+        *(f"--run={run}" for run in sorted({*form.runs, form.run or 0} - {0})),
+        *(f"--detail={key}={value}" for key, value in form.details.items() if value.strip()),
         *(["--simulate"] if form.simulate else []),
         *_stream_options(form.streams, seen),
     ]
@@ -84,20 +83,15 @@ def resumed_session(
     ]
 
 
-def output_options(form: Equipment, presentation: Presentation) -> list[str]:
-    window = presentation.window
+def output_options(form: Equipment, flags: Mapping[str, list[str]], simulated: bool) -> list[str]:
+    """The console's own ``flags``, with the screen that the form chose."""
+    flags = {name: words for name, words in flags.items() if not (simulated and "board" in name)}
     if form.screen == "window":
-        window = replace(window, size=window.size or WINDOW)
+        flags.setdefault("window", ["--window"])
     elif form.screen is not None:
-        window = Window(form.screen, None)
-    return [
-        f"--display={presentation.display}",
-        f"--screen={window.screen}",
-        *(["--window={}x{}".format(*window.size)] if window.size else []),
-        *(["--mute"] if presentation.mute else []),
-        *([f"--trigger-port={presentation.trigger_port}"] if presentation.trigger_port else []),
-        *(["--network"] if lsl.uses_network() else []),
-    ]
+        flags |= {"screen": [f"--screen={form.screen}"], "window": []}
+    network = ["--network"] if lsl.uses_network() else []
+    return [*(word for words in flags.values() for word in words), *network]
 
 
 def _stream_options(uids: Sequence[str], seen: Sequence[ResolvedStream]) -> list[str]:
@@ -158,7 +152,7 @@ class Reports:
         return self._output(parts, f"{parts[-1].path.stem.removesuffix('_eeg')}-epo.fif")
 
     def _output(self, parts: Parts, name: str) -> Path:
-        path = self._study.folder / FOLDER / parts[-1].path.stem / name
+        path = self._study.folder / REPORTS / parts[-1].path.stem / name
         if not self._study.holds(path):
             raise NotInStudyError
         return path

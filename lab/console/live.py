@@ -20,6 +20,7 @@ from scipy import signal
 from tornado.ioloop import PeriodicCallback
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
+from ...analysis.quality.measures import MAINS_FREQUENCIES
 from ...recorder import lsl
 from ...recorder.lsl.listener import BREAK
 from .cap import Cap
@@ -28,10 +29,9 @@ from .monitor import Monitor
 from .plan_tracker import ReceivedMarker
 
 EMG_HIGH_PASS = 20.0
-_NOTCH_QUALITY = 15
 FRAMES_PER_SECOND = 25
 _STATUS_EVERY = 0.15
-_UNMARKED = ("probe", "sound", "clear")
+_UNMARKED = ("probe", "sound", "clear", "relayed", "skip")
 _MARK_LENGTH = 40
 _BAD_MESSAGE = 1008
 
@@ -46,20 +46,26 @@ class View(BaseModel):
     """Across the plot. Each gives its lowest and highest value, so that no spike is missed."""
     high_pass: float = Field(default=1, ge=0, le=100)
     low_pass: float = Field(default=0, ge=0, le=1000)
-    notch: Literal[0, 50, 60] = 0
+    notch: Literal[0, 50, 60, "mains"] = "mains"
+    """``mains`` takes out both, so that it is right in any country."""
 
 
 class _Filter:
     """A causal filter that goes on from one piece to the next."""
 
-    def __init__(self, rate: float, high_pass: float, low_pass: float, notch: float) -> None:
+    def __init__(self, rate: float, high_pass: float, low_pass: float, notch: float | str) -> None:
         sections = [
             signal.butter(order, hertz, kind, fs=rate, output="sos")
             for order, hertz, kind in ((2, high_pass, "highpass"), (4, low_pass, "lowpass"))
             if 1e-6 < hertz / rate < 0.49
         ]
-        if 0 < notch / rate < 0.49:
-            sections.append(np.concatenate(signal.iirnotch(notch, _NOTCH_QUALITY, fs=rate)))
+        for mains in MAINS_FREQUENCIES if notch == "mains" else [float(notch)]:
+            # A band, since the mains drifts and an amplifier's clock is never exact.
+            sections += [
+                signal.butter(2, (hertz - 2, hertz + 2), "bandstop", fs=rate, output="sos")
+                for hertz in (mains, 2 * mains)
+                if 0 < hertz < rate / 2 - 2
+            ]
         self._sections = np.vstack([*sections, [1, 0, 0, 1, 0, 0]])
 
     def restart(self, values: NDArray) -> None:
@@ -200,6 +206,8 @@ class Live(AuthenticatedHandler, WebSocketHandler):
 def _mark(received: ReceivedMarker) -> dict[str, Any]:
     marker = received.marker
     said = marker.label or marker.fields.get("text") or marker.fields.get("reason", "")
+    if marker.kind == "electrode":
+        said = f"{marker.fields.get('channel')}: {marker.fields.get('fault')}"
     name = "late frame" if marker.kind == "late" else marker.kind or marker.name
     text = f"{name} {said}".strip()
     return {"at": received.at, "text": text[:_MARK_LENGTH], "event": marker.kind is not None}
@@ -207,23 +215,15 @@ def _mark(received: ReceivedMarker) -> dict[str, Any]:
 
 def _cap(caps: tuple[Cap, ...], chosen: tuple[int, int] | None) -> dict[str, Any]:
     """Each electrode's quality, the spectrum of the typical one, and that of the chosen one."""
-    snapshots, curves = [cap.snapshot for cap in caps], {}
-    if snapshot := snapshots[0]:
-        kind = caps[0].electrodes[0].kind
-        alike = [electrode.kind == kind for electrode in caps[0].electrodes]
-        curves["typical"] = snapshot.hertz, np.median(snapshot.decibels[:, alike], axis=1)
+    spectra, curves = [cap.spectrum for cap in caps], {}
+    if first := spectra[0]:
+        alike = [electrode.kind == caps[0].electrodes[0].kind for electrode in caps[0].electrodes]
+        curves["typical"] = first[0], np.median(first[1][:, alike], axis=1)
     stream, electrode = chosen or (-1, -1)
-    if (
-        0 <= stream < len(caps)
-        and (snapshot := snapshots[stream])
-        and 0 <= electrode < len(snapshot.faults)
-    ):
-        curves["chosen"] = snapshot.hertz, snapshot.decibels[:, electrode]
+    if 0 <= stream < len(caps) and (own := spectra[stream]) and 0 <= electrode < own[1].shape[1]:
+        curves["chosen"] = own[0], own[1][:, electrode]
     return {
-        "streams": [
-            snapshot and {"faults": snapshot.faults, "microvolts": snapshot.microvolts}
-            for snapshot in snapshots
-        ],
+        "streams": [cap.readings() for cap in caps],
         "spectra": {
             name: {"x": hertz.round(2).tolist(), "y": decibels.round(1).tolist()}
             for name, (hertz, decibels) in curves.items()

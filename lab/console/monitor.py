@@ -7,11 +7,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis.io.session import find_sessions
-from ...analysis.quality.emg import emg_active, emg_resting_level, still_span
+from ...analysis.quality.electrodes import MIN_RATE
+from ...analysis.quality.emg import (
+    emg_active,
+    resting_level,
+    still_span,
+    window_level,
+    working_leads,
+)
 from ...paradigms.errors import ParadigmError
 from ...paradigms.loading.protocol_file import load_protocol
 from ...paradigms.schema.protocol import Protocol
@@ -50,16 +56,24 @@ class EmgMonitor:
         self._levels = {cap: self._levels.get(cap, deque(maxlen=_REST_WINDOWS)) for cap in caps}
         for cap, levels in self._levels.items():
             muscles, rate = [e for e in cap.electrodes if e.kind == "emg"], cap.feed.rate
-            if not muscles or not (spans or rest_due):
+            if not muscles or rate < MIN_RATE or not (spans or rest_due):
                 continue
             reach = max([_REST_WINDOW, *(now - start for _, start, _ in spans)])
             times, values = cap.feed.latest(min(reach, KEEP))
-            values = np.nan_to_num(values[:, [e.column for e in muscles]], posinf=0, neginf=0)
-            if rest_due and len(rest := values[times > now - _REST_WINDOW]) > max(4, rate / 2):
-                levels.append(emg_resting_level(rest, rate))
-            for trial, start, stop in spans if levels else ():
+            if len(times) < rate / 2:
+                continue
+            values = values[:, [e.column for e in muscles]] * [e.scale * 1e6 for e in muscles]
+            recent = values[-round(_REST_WINDOW * rate) :]
+            if rest_due:
+                levels.append(window_level(recent, rate, muscles))
+            if not spans:
+                continue
+            failed = {e.column for e in cap.state.electrodes if e.fault}
+            works = working_leads(recent, rate, muscles) & [e.column not in failed for e in muscles]
+            resting = resting_level(list(levels), len(muscles))
+            for trial, start, stop in spans:
                 within = values[(start <= times) & (times < stop)]
-                active = emg_active(within, rate, np.median(levels, axis=0))
+                active = emg_active(within, rate, resting) & works
                 if names := [e.name for e, on in zip(muscles, active, strict=True) if on]:
                     self._active[trial] = sorted({*self._active.get(trial, ()), *names})
                     self._latest = trial, now
@@ -84,26 +98,26 @@ class Monitor:
         self.id = state.id
         self.caps: tuple[Cap, ...] = ()
         self.snapshots = 0
-        """Grows whenever the caps have been judged anew."""
+        """Grows whenever the caps have new spectra."""
         self.markers: MarkerListener | None = None
         self.tracker: PlanTracker | None = None
         self.muscles = EmgMonitor()
         self.protocol: Protocol | None = None
+        subject = state.planned_subject or state.subject
         with suppress(ParadigmError, OSError):  # edited or moved since the session read it
-            self.protocol = load_protocol(state.protocol_path).protocol
+            self.protocol = load_protocol(state.protocol_path, subject=subject).protocol
         self._feeds: dict[str, SignalListener] = {}
-        self._caps: dict[SignalListener, Cap | None] = {}
         self._snapshot_due = 0.0
 
     def update(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
         now = lsl.local_clock()
         self._follow_signals(state, seen)
         self._follow_plan(state, seen)
-        self._update_caps()
+        self._update_caps(state)
         self.muscles.update(self.caps, self.tracker, now)
         if now > self._snapshot_due:
             for cap in self.caps:
-                cap.update_snapshot()
+                cap.update_spectrum()
             self._snapshot_due, self.snapshots = now + _SNAPSHOT_EVERY, self.snapshots + 1
 
     def close(self, wait: float = 0.0) -> None:
@@ -111,11 +125,12 @@ class Monitor:
             listener.close(wait)
 
     def _follow_signals(self, state: SessionState, seen: Sequence[ResolvedStream]) -> None:
-        for uid in self._feeds.keys() - set(state.signal_uids):
+        uids = [stream.uid for stream in state.electrodes]
+        for uid in self._feeds.keys() - set(uids):
             self._feeds.pop(uid).close()
         offered = {found.header.uid: found for found in seen if found.header.is_signal}
         restarted = {status.uid: status.current_uid for status in state.streams}
-        for uid in state.signal_uids:
+        for uid in uids:
             if not (found := offered.get(restarted.get(uid) or uid)):
                 continue
             if not (feed := self._feeds.get(uid)):
@@ -132,8 +147,7 @@ class Monitor:
         if not self.tracker and playing:
             # A resumed session plays the protocol that was recorded, whatever the file says now.
             for parts in find_sessions([Path(state.file)] if state.file else []):
-                if parts[0].header.protocol != self.protocol:
-                    self.protocol, self._caps = parts[0].header.protocol, {}
+                self.protocol = parts[0].header.protocol
             with suppress(ParadigmError):
                 self.tracker = self.protocol and PlanTracker(self.protocol, state)
         if tracker := self.tracker:
@@ -142,12 +156,11 @@ class Monitor:
             if state.showing:
                 tracker.begin(state.showing.step, state.showing.onset)
 
-    def _update_caps(self) -> None:
-        declared = self.protocol.streams if self.protocol else ()
-        self._caps = {feed: self._caps.get(feed) for feed in self._feeds.values()}
-        for feed, cap in self._caps.items():
-            # An undeclared unit is told from the size of the signal.
-            if not cap and feed.connected and len(feed.latest(1.0)[0]) > feed.rate / 4 > 0:
-                self._caps[feed] = Cap(feed, declared)
-        caps = [cap for cap in self._caps.values() if cap and cap.electrodes]
+    def _update_caps(self, state: SessionState) -> None:
+        caps = []
+        for stream in state.electrodes:
+            if (feed := self._feeds.get(stream.uid)) and feed.rate:
+                cap = next((cap for cap in self.caps if cap.fits(feed, stream)), None)
+                caps.append(cap or Cap(feed, stream))
+                caps[-1].state = stream
         self.caps = tuple(sorted(caps, key=lambda cap: cap.electrodes[0].kind == "emg"))

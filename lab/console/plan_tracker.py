@@ -12,6 +12,7 @@ from ...paradigms.displays.stills import Stills
 from ...paradigms.markers import Marker
 from ...paradigms.planning.plan import Phase, make_plan
 from ...paradigms.scenes import Moment, phase_scenes
+from ...paradigms.schema.keys import TEXT
 from ...paradigms.schema.protocol import Protocol
 from ...recorder.lsl.discovery import ResolvedStream
 from ...recorder.lsl.listener import Listener
@@ -63,9 +64,16 @@ class PlanTracker:
 
     def __init__(self, protocol: Protocol, state: SessionState) -> None:
         self.protocol = protocol
-        plan = make_plan(protocol, state.seed, subject=state.subject, runs=state.runs)
+        plan = make_plan(
+            protocol, state.seed, subject=state.planned_subject or state.subject, runs=state.runs
+        )
         self.steps = {phase.step: phase for phase in plan.phases}
-        self.takes_keys = any(p.until or p.listen or p.extend for p in plan.phases)
+        self.keys = sorted(
+            {k for p in plan.phases for k in (*p.until, *p.listen, *p.extend, *p.redo)}
+        )
+        """All that the participant may press."""
+        if any(phase.typed for phase in plan.phases):
+            self.keys += [TEXT, "return", "backspace"]
         self.shown: list[StartedPhase] = []
         """The last few, in order."""
         self.received = 0

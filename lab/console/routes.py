@@ -8,16 +8,20 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
+from ...analysis.io.lab_setup import LabSetup
 from ...common.problems import UnspokenError
 from ...recorder import lsl
 from ..authoring.storyboard import storyboard
 from ..errors import LabError
-from ..session.state import Command
+from ..hardware.screens import list_screens
+from ..session.corrections import Corrections
+from ..session.state import MAX_TEXT, Command
 from . import launching
 from .fixes import console_text, search_hint
 from .guard import DOCUMENT_POLICY, AuthenticatedHandler, Console
+from .setup_form import describe_setup, save_setup
 from .study import NotInStudyError
 
 PAGE = Path(__file__).with_name("page")
@@ -144,15 +148,51 @@ class _CommandForm(BaseModel):
     command: Command
 
 
+class _SetupForm(BaseModel):
+    tree: dict[str, Any]
+
+
+class _Correction(_Who):
+    name: str
+    aside: bool = False
+    reason: str = Field(default="", max_length=MAX_TEXT)
+
+
 def _choices(console: Console, _: _Empty) -> dict[str, Any]:
-    presentation = console.presentation
+    try:
+        setup, problem = console.study.setup(), ""
+    except UnspokenError as error:
+        setup, problem = LabSetup(), str(error)
+    typed = {name: words[0].partition("=")[2] for name, words in console.flags.items() if words}
+    display = typed.get("display") or "".join(setup.devices.get("display", ["psychopy"]))
+    offscreen = display == "offscreen"
     return {
         "protocols": console.protocols.listing(),
         "subjects": console.study.subjects(),
-        "offscreen": presentation.display == "offscreen",
-        "screen": "window" if presentation.window.size else presentation.window.screen,
+        "offscreen": offscreen,
+        "screens": [] if offscreen else list_screens(display),
+        "screen": "window" if "window" in typed else typed.get("screen") or setup.screen or "0",
         "hint": search_hint(),
+        "details": setup.details,
+        "problem": problem,
+        "board": typed.get("board") or "".join(setup.devices.get("board", ())),
     }
+
+
+def _correct(console: Console, form: _Correction) -> dict[str, Any]:
+    study = console.study
+    parts = study.parts(form.name)
+    if console.reports.status(parts)["stage"] == "working":
+        raise LabError("Its report is being made. Wait for that to finish.")
+    corrections = Corrections(study.folder, study.setup().copy_folder(study.folder))
+    if form.aside:
+        said = corrections.set_aside(parts[-1].path, form.reason)
+    else:
+        said = corrections.refile(
+            parts[-1].path, form.subject.strip(), form.session.strip(), form.reason
+        )
+    console.client.dismiss()
+    return {"said": " ".join(said)}
 
 
 def _history(console: Console, who: _Who) -> dict[str, Any]:
@@ -172,13 +212,17 @@ def _recording(console: Console, recording: _Named) -> dict[str, Any]:
 
 def _start(console: Console, form: launching.NewSession) -> None:
     what = launching.new_session(form, console.protocols, console.client.seen)
-    console.client.launch([*what, *launching.output_options(form, console.presentation)])
+    console.client.launch(
+        [*what, *launching.output_options(form, console.flags, "--simulate" in what)]
+    )
 
 
 def _resume(console: Console, form: launching.Resumption) -> None:
     parts = console.study.parts(form.recording)
     what = launching.resumed_session(form, parts, console.protocols, console.client.seen)
-    console.client.launch([*what, *launching.output_options(form, console.presentation)])
+    console.client.launch(
+        [*what, *launching.output_options(form, console.flags, "--simulate" in what)]
+    )
 
 
 CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {
@@ -192,6 +236,10 @@ CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {
         _CommandForm,
         lambda console, order: console.client.send(order.session, order.command),
     ),
-    "dismiss": (_Empty, lambda console, _: console.client.dismiss()),
+    "setup": (_Empty, lambda console, _: describe_setup(console.study, console.client.seen)),
+    "save-setup": (_SetupForm, lambda console, form: save_setup(console.study, form.tree)),
+    "overview": (_Empty, lambda console, _: console.study.overview()),
+    "correct": (_Correction, _correct),
+    "put-away": (_Empty, lambda console, _: console.client.dismiss()),
     "report": (_Named, lambda console, form: console.reports.make(console.study.parts(form.name))),
 }

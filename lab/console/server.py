@@ -13,7 +13,6 @@ from tornado.web import Application
 
 from ...common.text import printable
 from ..errors import LabError
-from ..hardware.outputs import Presentation
 from ..terminal.output import note, stop_request
 from . import routes
 from .guard import Console
@@ -30,7 +29,7 @@ MAX_REQUEST = 65_536
 def serve(
     study: StudyFolder,
     protocols: Protocols,
-    presentation: Presentation,
+    flags: dict[str, list[str]],
     *,
     port: int,
     browser: bool,
@@ -49,9 +48,7 @@ def serve(
         closing(SessionClient(study)) as client,
         closing(Reports(study)) as reports,
     ):
-        application = _application(
-            Console(token, port, study, protocols, presentation, client, reports)
-        )
+        application = _application(Console(token, port, study, protocols, flags, client, reports))
         address = f"http://{HOST}:{port}/?token={token}"
         print(f"Console: {address}")
         print(printable(f"Study folder: {study.folder}"))

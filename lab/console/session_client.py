@@ -110,7 +110,9 @@ class SessionClient:
             self.monitor.close(wait=2.0)
 
     def _session(self, state: SessionState) -> dict[str, Any]:
-        shown = state.model_dump(exclude={"verdict", "file", "protocol_path", "log", "problem"})
+        shown = state.model_dump(
+            exclude={"verdict", "file", "protocol_path", "log", "problem", "electrodes"}
+        )
         for entry, check in zip(shown["checks"], state.checks, strict=True):
             entry["fix"] = console_fix(check.problem)
         return shown | {
@@ -118,6 +120,7 @@ class SessionClient:
             "failure": state.problem and console_text(state.problem),
             "recording": state.file and self._study.name_of(Path(state.file)),
             "ended": state.stage in ENDED,
+            "failed": list(map(str, state.failed_electrodes())),
         }
 
     def _repeat(self, job: Callable[[], None], every: float) -> None:
@@ -187,7 +190,7 @@ def _monitored(monitor: Monitor) -> dict[str, Any]:
     shown = tracker.shown if tracker else []
     return {
         "muscles": monitor.muscles.warning(lsl.local_clock()),
-        "takes_keys": bool(tracker and tracker.takes_keys),
+        "keys": tracker.keys if tracker else [],
         "last_trial": next((s.phase.trial for s in reversed(shown) if s.phase.trial), None),
         "picture": tracker
         and {

@@ -1,13 +1,14 @@
 """The study folder as the page sees it: its recordings, and the protocols on offer."""
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ...analysis.errors import AnalysisError
+from ...analysis.io.lab_setup import FILE_NAME, LabSetup
 from ...analysis.io.session import SessionFile, find_parts, find_sessions
 from ...paradigms.errors import ProtocolError
 from ...paradigms.loading.protocol_file import ProtocolFile, load_protocol
@@ -16,10 +17,11 @@ from ...paradigms.planning.plan import make_plan
 from ...paradigms.schema.quantities import spell_duration
 from ...recorder.errors import RecorderError
 from ..errors import LabError
-from ..quality.judging import judge
+from ..quality.judging import judge, saved_verdict
 from ..quality.verdict import Verdict
 
 RECENT = 5
+_JUDGING_TIME = 1.0
 
 Parts = list[SessionFile]
 OWN, SHIPPED = "This study", "Shipped with Unspoken"
@@ -37,6 +39,7 @@ class StudyFolder:
         if folder.exists() and not folder.is_dir():
             raise LabError(f"{folder} is a file. Give --out a folder.")
         self.folder = folder.resolve()
+        self._judged: dict[tuple[Path, int], Verdict] = {}
 
     def holds(self, path: Path) -> bool:
         """Whether a path is within the folder, wherever its links lead."""
@@ -70,7 +73,21 @@ class StudyFolder:
         folders = filter(self.holds, self.folder.glob("sub-*/"))
         return sorted(folder.name.removeprefix("sub-") for folder in folders)
 
-    def summary(self, parts: Parts) -> dict[str, Any]:
+    def setup(self) -> LabSetup:
+        if not self.holds(self.folder / FILE_NAME):
+            raise LabError(f"{FILE_NAME} links out of the study folder. Put the file there.")
+        return LabSetup.load(self.folder)
+
+    def overview(self) -> list[dict[str, Any]]:
+        """Every session. Those with no saved verdict are judged a few at each call."""
+        found = [(parts, self.summary(parts, patient=False)) for parts in self._by_age()]
+        until = time.monotonic() + _JUDGING_TIME
+        for parts, done in found:
+            if done["grade"] == "PENDING" and time.monotonic() < until:
+                done.update(self.summary(parts))
+        return [{key: done[key] for key in done.keys() - {"rows", "files"}} for _, done in found]
+
+    def summary(self, parts: Parts, *, patient: bool = True) -> dict[str, Any]:
         last = parts[-1]
         header, stat = last.header, last.path.stat()
         about = {
@@ -80,13 +97,21 @@ class StudyFolder:
             "subject": header.subject,
             "session": header.session,
             "runs": sorted({trial.run for trial in header.trials}),
-            "all_runs": len(header.protocol.order.runs),
+            "all_runs": len(header.protocol.run_conditions),
             "simulated": any(part.simulated for part in parts),
             "time": stat.st_mtime,
             "planned": len(header.trials),
+            "details": header.details,
         }
         try:
-            verdict = self._saved_verdict(last.path) or _judged(last.path, stat.st_size)
+            # A session that was killed left no verdict. The size tells a file that has grown.
+            key = last.path, stat.st_size
+            if not (verdict := self._saved_verdict(last.path) or self._judged.get(key)):
+                if not patient:
+                    return about | {"grade": "PENDING"}
+                if not (verdict := judge(last.path)):
+                    raise LabError(f"{last.path.name} no longer holds a session.")
+                self._judged[key] = verdict
         except (AnalysisError, RecorderError, LabError) as error:
             return about | {"grade": "UNREADABLE", "recorded": 0, "rows": [("File", str(error), 1)]}
         return about | {
@@ -97,7 +122,7 @@ class StudyFolder:
 
     def _saved_verdict(self, path: Path) -> Verdict | None:
         beside = [other for other in path.parent.iterdir() if other.name.startswith(path.stem)]
-        return Verdict.saved_for(path) if all(map(self.holds, beside)) else None
+        return saved_verdict(path) if all(map(self.holds, beside)) else None
 
     def _sessions(self, paths: Iterable[Path]) -> list[Parts]:
         return find_sessions(self._files(paths))
@@ -119,14 +144,6 @@ class StudyFolder:
 
 def _newest_first(sessions: Iterable[Parts]) -> list[Parts]:
     return sorted(sessions, key=lambda parts: -parts[-1].path.stat().st_mtime)
-
-
-@lru_cache(maxsize=256)
-def _judged(path: Path, size: int) -> Verdict:
-    """A session that was killed left no verdict. ``size`` tells a file that has grown since."""
-    if not (verdict := judge(path)):
-        raise LabError(f"{path.name} no longer holds a session.")
-    return verdict
 
 
 class Protocols:
@@ -160,18 +177,22 @@ class Protocols:
     def describe(self, key: str) -> dict[str, Any]:
         source = self.load(key)
         protocol, plan = source.protocol, make_plan(source.protocol)
+        own = [stream.model_dump() for stream in protocol.streams]
+        streams = self._study.setup().overrides(protocol).get("streams", own)
         return {
             "name": protocol.name,
             "length": spell_duration(plan.duration),
             "trials": len(plan.trials),
-            "runs": list(protocol.order.runs),
-            "streams": [{"name": stream.name, "type": stream.type} for stream in protocol.streams],
+            "runs": list(protocol.run_conditions),
+            "streams": [{"name": stream.get("name"), "type": stream["type"]} for stream in streams],
             "notes": source.notes,
+            "voice": bool(protocol.record),
         }
 
     def _files(self) -> dict[str, tuple[str, Path]]:
         found = (path for end in ("yaml", "yml") for path in self._study.folder.glob(f"*.{end}"))
         own = [path.resolve() for path in sorted(found) if self._study.holds(path)]
+        own = [path for path in own if path.name != FILE_NAME]
         shipped = {path.resolve(): name for name, path in shipped_protocols().items()}
         files: dict[str, tuple[str, Path]] = {}
         for path in dict.fromkeys([*self._named, *filter(Path.is_file, own), *shipped]):

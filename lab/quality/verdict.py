@@ -3,11 +3,13 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError, computed_field
 
+from ...analysis.quality.recordings import BadChannel
 from ...common.files import write_text
 from ...common.text import printable
 
@@ -26,6 +28,18 @@ class Gap(BaseModel):
     at: float
     """Seconds from the part's first sample."""
     seconds: float
+
+
+class Section(BaseModel):
+    """A further line of the verdict."""
+
+    title: str
+    """Up to 11 letters."""
+    text: str
+    concern: bool = False
+    """Whether it makes the grade CHECK."""
+    data: dict[str, Any] = {}
+    """The same for programs."""
 
 
 class Verdict(BaseModel):
@@ -57,6 +71,19 @@ class Verdict(BaseModel):
     """Damage to the files, and lost markers."""
     pyxdf: list[str]
     """How the reference reader's counts differ from ours."""
+    faults: list[BadChannel] | None = None
+    """``bad_channels`` as data."""
+    failed_electrodes: list[str] = []
+    """Those that were announced during the session, however briefly they failed."""
+    without_cap: list[int] = []
+    """The missing trials that were shown while no electrode gave a signal."""
+    covert_unchecked: list[int] = []
+    """The covert trials in which an EMG lead had failed."""
+    impedances: dict[str, float] = {}
+    notes: list[str] = []
+    ended: str = ""
+    """Why the last part ended early, if it did."""
+    sections: list[Section] = []
 
     @computed_field
     @property
@@ -83,7 +110,7 @@ class Verdict(BaseModel):
             lead = f"{'!' if concern else ' '} {title}".ljust(_MARGIN)
             lines += textwrap.wrap(
                 printable(text), _WIDTH, initial_indent=lead, subsequent_indent=" " * _MARGIN,
-                max_lines=4, placeholder=" ...",
+                max_lines=12 if title == "Notes" else 4, placeholder=" ...",
             )  # fmt: skip
         return "\n".join(lines)
 
@@ -93,8 +120,12 @@ class Verdict(BaseModel):
         trials = [f"{planned - len(self.missing)} of {planned} trials recorded"]
         for word in ("missing", "repeated", "flagged"):
             if numbers := getattr(self, word):
-                trials.append(f"{word}: {_some(numbers)}")
+                trials.append(f"{word}: {_trials(numbers)}")
         yield "Trials", "; ".join(trials), bool(self.missing)
+        if self.ended:
+            yield "Ended", self.ended, False
+        if self.without_cap:
+            yield "Cap", f"gave no signal in {_trials(self.without_cap)}", True
         # With many labels only the first fit, so those that fall short lead.
         counts = sorted(self.labels.items(), key=lambda pair: pair[1].recorded == pair[1].planned)
         yield "Per label", _some([f"{k} {c.recorded}/{c.planned}" for k, c in counts], 16), False
@@ -105,10 +136,23 @@ class Verdict(BaseModel):
         ]
         yield "Gaps", _some(gaps) or "none", bool(gaps)
         worst = f"at worst {self.worst_late * 1e3:.0f} ms"
-        late = f"in {len(self.late)} trial(s), {worst}: {_some(self.late)}"
+        late = f"{worst}, in {_trials(self.late)}"
         yield "Late frames", late if self.late else "none", bool(self.late)
         yield "Channels", "; ".join(self.bad_channels) or "none is bad", bool(self.bad_channels)
-        yield "EMG", self._muscles(), bool(self.covert_with_emg)
+        if self.failed_electrodes:
+            yield "Announced", f"during the session: {_some(self.failed_electrodes, 12)}", True
+        if ranked := sorted(self.impedances.items(), key=lambda pair: -pair[1]):
+            highest = ", ".join(f"{name} {value:g}" for name, value in ranked[:4])
+            yield (
+                "Impedances",
+                f"median {ranked[len(ranked) // 2][1]:g} kΩ; highest {highest}",
+                False,
+            )
+        yield "EMG", self._muscles(), bool(self.covert_with_emg or self.covert_unchecked)
+        for section in self.sections:
+            yield section.title, section.text, section.concern
+        if self.notes:
+            yield "Notes", " | ".join(self.notes), False
         for title, texts in (("Alarms", self.alarms), ("Overridden", self.overridden)):
             if texts:
                 yield title, " ".join(texts), True
@@ -121,9 +165,14 @@ class Verdict(BaseModel):
             return "not recorded, so covert trials cannot be checked for movement"
         if not self.covert_trials:
             return "no recorded trial has a phase with 'condition: covert'"
-        active = self.covert_with_emg
-        counted = f"active in {len(active)} of {self.covert_trials} covert trials"
-        return f"{counted}: {_some(active)}" if active else counted
+        active, unchecked = self.covert_with_emg, self.covert_unchecked
+        texts, checked = [], self.covert_trials - len(unchecked)
+        if checked:
+            counted = f"active in {len(active)} of {checked} covert trials"
+            texts.append(f"{counted}: {_trials(active)}" if active else counted)
+        if unchecked:
+            texts.append(f"a lead had failed, so {len(unchecked)} covert trials cannot be checked")
+        return "; ".join(texts)
 
     def save(self, recording: Path) -> None:
         write_text(_beside(recording, "json"), self.model_dump_json(indent=1))
@@ -142,6 +191,16 @@ class Verdict(BaseModel):
 
 def _beside(recording: Path, suffix: str) -> Path:
     return recording.with_suffix(f".verdict.{suffix}")
+
+
+def _trials(numbers: Sequence[int]) -> str:
+    """As in ``trials 3, 7-12``, so that a trial's number cannot be read as a count."""
+    groups = groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
+    runs = [[number for _, number in group] for _, group in groups]
+    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    more = sum(map(len, runs[_LISTED:]))
+    listed = ", ".join(spans[:_LISTED]) + (f" and {more} more" if more else "")
+    return f"{'trial' if len(numbers) == 1 else 'trials'} {listed}"
 
 
 def _some(things: Sequence[object], most: int = _LISTED) -> str:

@@ -8,13 +8,14 @@ from typing import Any
 
 from ...common.problems import Problem
 from ...paradigms.markers import Marker
-from ...paradigms.schema.keys import KEY_NAMES
+from ...paradigms.schema.keys import KEY_NAMES, TEXT
 from ...recorder.recording.health import Alarm
 from ..errors import LabError
 from .state import ENDED, Check, Command, LogEntry, SessionState
 
 UNATTENDED_TIMEOUT = 1800.0
 """Timeout in seconds for a waiting session when no user interface is connected."""
+PAUSED_BY = {"operator": "the operator", "alarm": "an alarm", "escape": "the Escape key"}
 _CONNECTED_WITHIN = 5.0
 
 
@@ -32,6 +33,7 @@ class SessionController:
         self.interrupted: int | None = None
         """The trial that starts over after the present pause."""
         self.heartbeat = state.heartbeat
+        self.console_seen = -math.inf
         self._attended = attended
         self._last_contact = time.monotonic() if attended else -math.inf
         self._overridden: set[tuple[str, str]] = set()
@@ -68,7 +70,22 @@ class SessionController:
         """Publish what is wrong now, and pause the trials if it is serious."""
         with self._lock:
             paused_by = "alarm" if any(alarm.serious for alarm in alarms) else None
-            self.update(alarms=alarms, paused_by=self.state.paused_by or paused_by)
+            before = {alarm.key: alarm for alarm in self.state.alarms}
+            for alarm in alarms:
+                if not before.pop(alarm.key, None):
+                    self.note(Problem("alarm", f"Alarm: {alarm.text}"))
+            for alarm in before.values():
+                self.note(Problem("alarm", f"No longer so: {alarm.text.split('. ')[0]}."))
+            self.update(alarms=alarms)
+            if paused_by and not self.state.paused_by:
+                self.set_pause(paused_by)
+
+    def set_pause(self, by: str | None) -> None:
+        """Pause the trials, or with None go on."""
+        with self._lock:
+            if by != self.state.paused_by:
+                self.note(f"Paused by {PAUSED_BY[by]}." if by else "Continued.")
+            self.update(paused_by=by)
 
     def snapshot(self, *, watching: bool) -> SessionState:
         """The state. ``watching`` says that an operator is at the user interface that asks."""
@@ -79,6 +96,11 @@ class SessionController:
     @property
     def watched(self) -> bool:
         return self._attended or time.monotonic() - self._last_contact < _CONNECTED_WITHIN
+
+    @property
+    def has_console(self) -> bool:
+        """Whether a console's page is open on the session."""
+        return time.monotonic() - self.console_seen < _CONNECTED_WITHIN
 
     def abandoned(self, since: float) -> bool:
         """Whether no user interface has connected for too long since this monotonic time."""
@@ -113,14 +135,14 @@ class SessionController:
     def _pause(self, command: Command) -> None:
         if self.state.stage == "checking":
             raise LabError("The session has not started yet.")
-        self.update(paused_by="operator")
+        self.set_pause("operator")
 
     def _continue(self, command: Command) -> None:
         if not self.state.paused_by:
             raise LabError("The session is not paused.")
         if serious := [alarm for alarm in self.state.alarms if alarm.serious]:
             raise LabError(f"Not yet: {serious[0].text}")
-        self.update(paused_by=None)
+        self.set_pause(None)
 
     def _repeat(self, command: Command) -> None:
         trial = self._trial(command)
@@ -146,10 +168,12 @@ class SessionController:
         self.note(f"Stored: {text}")
 
     def _key(self, command: Command) -> None:
-        if command.text not in KEY_NAMES:
+        if command.text not in KEY_NAMES and not command.text.startswith(TEXT):
             raise LabError(f"'{command.text}' is no key. Use space, return, an arrow or a letter.")
         if self.state.stage != "running":
             raise LabError("No phase is on the screen.")
+        # Its time is less exact than that of the participant's own keyboard.
+        self.events.append(Marker.event("relayed", key=command.text))
         self.keys.append(command.text)
 
     def _trial(self, command: Command) -> int:

@@ -93,6 +93,8 @@ def _served(controller: SessionController, study: Path) -> Iterator[None]:
 
 
 def _answer(controller: SessionController, request: SessionRequest) -> SessionReply:
+    if request.watching:
+        controller.console_seen = time.monotonic()
     try:
         if request.command:
             controller.send(request.command)

@@ -1,17 +1,20 @@
 """Repeats the checks before the first trial, until they pass or are overridden."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...common.problems import Problem
 from ...paradigms.markers import Marker
-from ...paradigms.schema.protocol import Protocol
 from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ..errors import LabError
-from .checks import StreamChecks, disk_check
+from .checks import StreamChecks, WantedStreams, disk_check
 from .controller import SessionController
+from .electrodes import ElectrodeMonitor
+from .impedances import ImpedanceReader
+from .services import SessionService
 from .settings import StartCondition
 from .state import Check
 
@@ -24,25 +27,45 @@ class StoppedError(LabError):
         super().__init__("The session was stopped before its first trial.")
 
 
+@dataclass(frozen=True)
+class CheckedStreams:
+    streams: list[ResolvedStream]
+    electrodes: ElectrodeMonitor
+
+
+@contextmanager
 def checked_streams(
     controller: SessionController,
-    protocol: Protocol,
     resolver: StreamResolver,
-    names: Sequence[str],
+    wanted: WantedStreams,
     start: StartCondition,
     study: Path,
-) -> list[ResolvedStream]:
-    """The protocol's streams and the named ones, once they and the disk have passed the checks."""
-    with closing(StreamChecks(resolver, protocol, names)) as checks:
+    services: Sequence[SessionService] = (),
+) -> Iterator[CheckedStreams]:
+    """Enters once the streams and the disk have passed the checks.
+
+    Until it is left, the electrodes are judged, and a failing one is announced.
+    """
+    with closing(ElectrodeMonitor(controller, resolver)) as monitor:
+        checks, impedances = StreamChecks(resolver, wanted, monitor), ImpedanceReader(resolver)
 
         def run_checks() -> list[Check]:
-            found = checks.check()
-            controller.update(signal_uids=tuple(stream.header.uid for stream in checks.streams))
+            found, signals = checks.check(), list(monitor.signals.values())
+            monitor.impedances |= impedances.read(signals)
+            controller.update(
+                signal_uids=tuple(stream.header.uid for stream in checks.streams),
+                meters=[meter for service in services for meter in service.meters()],
+            )
+            for service in services if checks.streams else ():
+                found += service.checks([signal.listener for signal in signals])
             return [*found, disk_check(study, checks.streams, controller.state.seconds_left)]
 
-        pass_checks(controller, run_checks, start)
-    controller.update(simulated=any(header.simulated for header in checks.headers))
-    return checks.streams
+        with closing(impedances):
+            pass_checks(controller, run_checks, start)
+        headers = [signal.listener.header for signal in monitor.signals.values()]
+        controller.update(simulated=any(header.simulated for header in headers))
+        monitor.start()
+        yield CheckedStreams(checks.streams, monitor)
 
 
 def note_other_streams(controller: SessionController, resolver: StreamResolver) -> None:

@@ -2,42 +2,49 @@
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...analysis.io.lab_setup import LabSetup
 from ...common.problems import Problem
 from ...paradigms.loading.protocol_file import ProtocolFile
+from ...paradigms.markers import Marker
 from ...paradigms.presentation.clocks import RealClock
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.presentation.runner import Outcome, Outputs, Runner
-from ...paradigms.presentation.supervisor import Supervisor
+from ...paradigms.scenes import Moment, build_scene
+from ...paradigms.schema.keys import ESCAPE
 from ...recorder import lsl
 from ...recorder.lsl.discovery import StreamResolver
 from ..errors import LabError
 from ..hardware.outputs import describe_outputs
+from ..hardware.services import board_service, trigger_service
 from ..quality.judging import judge
 from ..quality.verdict import Verdict
 from ..simulated.keys import SimulatedKeys
 from ..simulated.live import live_amplifier
 from ..terminal.output import note, notes_to
 from ..terminal.panel import has_keyboard
-from .checks import CONFIRMED
+from .backup import copy_session
+from .checks import CONFIRMED, WantedStreams
 from .controller import SessionController
 from .header import marker_stream
 from .hosting import hosted_session, session_id
 from .labrecorder import LabRecorderBackend
-from .plan import SessionPlan, plan_session
+from .plan import SessionPlan, fit_protocol, plan_session, require_not_running
 from .preflight import checked_streams, note_other_streams
 from .recording import CONFIRM_TIMEOUT, BuiltinRecorder, record
+from .resume import plan_rest, same_amplifier
+from .services import SessionContext, SessionService
 from .settings import SessionSettings
 from .state import SessionState
 from .supervisor import SessionSupervisor
 
 FILTER_MARGIN = 0.5
-GET_READY = 2.0
-"""Seconds of blank screen before a resumed session goes on."""
+GET_READY, AFTER_READY = 3.0, 1.0
+"""Seconds of the ready screen, and then of a blank one, before a resumed session goes on."""
 _GIVEN_UP = {
     "alarm": "An alarm did not end, and no one was there to ask.",
     "absence": "The session was left paused with no one watching.",
@@ -51,6 +58,8 @@ class SessionResult:
     outcome: Outcome
     verdict: Verdict | None
     failure: str | None
+    backup: Problem | None = None
+    """What became of the copy in the second folder."""
 
 
 def run_session(
@@ -59,17 +68,29 @@ def run_session(
     """Present and record. Whatever happens, what was recorded is left in a finished file."""
     notes: list[str] = []
     with notes_to(notes.append):
-        session = plan_session(source, settings)
+        require_not_running(settings, source.protocol.name)
+        if settings.resume:
+            session = plan_rest(source, settings)
+        else:
+            source = fit_protocol(source.for_subject(settings.place.subject), settings)
+            session = plan_session(source, settings)
+    if settings.resume and has_keyboard():  # the participant may not be ready
+        settings = replace(settings, start=replace(settings.start, attended=True))
     _require_keyboard(session, settings)
     state, attended = _first_state(session, settings), settings.start.attended
     with hosted_session(state, settings.place.root, stop, attended=attended) as controller:
         note(*notes)
+        if session.plan.protocol.record:
+            note("This protocol records the participant's voice.")
         result = _present_and_record(controller, session, settings)
         stage = "stopped" if result.outcome.stopped_by else "finished"
         if result.failure:
             stage = "failed"
             controller.update(problem=Problem("cut-short", result.failure))
-        controller.update(stage=stage, verdict=result.verdict)
+        if settings.copy_to and result.path and result.verdict:
+            copied = copy_session(result.path, settings.place.root, settings.copy_to)
+            result = replace(result, backup=copied)
+        controller.update(stage=stage, verdict=result.verdict, backup=result.backup)
     return result
 
 
@@ -79,27 +100,46 @@ def _present_and_record(
     protocol, study = session.plan.protocol, settings.place.root
     clock, resolver = RealClock(lsl.library().local_clock), StreamResolver()
     before, after = (reach + FILTER_MARGIN for reach in protocol.epoch_reach)
-    with _stream_names(session, settings, resolver) as names, ExitStack() as screen:
-        streams = checked_streams(controller, protocol, resolver, names, settings.start, study)
+    with ExitStack() as stack, ExitStack() as screen:
+        context = SessionContext(controller, session, settings, resolver)
+        services = [
+            service for opener in SERVICES if (service := stack.enter_context(opener(context)))
+        ]
+        names = [*(id_ for service in services for id_ in service.source_ids), *settings.streams]
+        wanted = WantedStreams(protocol, names, LabSetup.recorded(session.header))
+        checked = stack.enter_context(
+            checked_streams(controller, resolver, wanted, settings.start, study, services)
+        )
+        for service in services:
+            service.prepare(checked.streams)
         outputs = screen.enter_context(
             settings.presentation.open(
                 session.source, session.plan, clock, needs_sound=not settings.simulated
             )
         )
-        header = replace(session.header, display=describe_outputs(outputs, study))
+        display, impedances = describe_outputs(outputs, study), checked.electrodes.impedances
+        for service in services:
+            display |= service.describe()
+        stream = marker_stream(replace(session.header, display=display, impedances=impedances))
         if settings.external:
-            recorder = LabRecorderBackend(controller, settings, session, streams)
+            recorder = LabRecorderBackend(controller, settings, session, checked.streams)
         else:
             note_other_streams(controller, resolver)
-            recorder = BuiltinRecorder(session.path, streams)
+            recorder = BuiltinRecorder(session.path, checked.streams)
             controller.update(file=str(session.path.absolute()))
-        stream = marker_stream(header)
         with record(recorder, stream, resolver, tail=0, check=False) as markers:
             if not settings.external:
                 controller.update(checks=[*controller.state.checks, CONFIRMED])
-            clock.wait_until(clock.now() + before + (GET_READY if settings.resume else 0))
+            for service in services:
+                service.recording_started(outputs)
+            if settings.resume:
+                _show_ready(controller, session, outputs, markers, clock)
+            clock.wait_until(clock.now() + before)
+            supervisor = SessionSupervisor(
+                controller, recorder, session, outputs, services, checked.electrodes
+            )
             try:
-                outcome = _play(controller, recorder, session, settings, outputs, markers, clock)
+                outcome = _play(controller, session, supervisor, outputs, markers, clock)
             finally:
                 controller.update(
                     stage="saving", showing=None, paused_by=None, waits_for_operator=False
@@ -113,18 +153,40 @@ def _present_and_record(
     return SessionResult(recorder.path, outcome, _judged(controller, recorder.path), failure)
 
 
+def _show_ready(
+    controller: SessionController,
+    session: SessionPlan,
+    outputs: Outputs,
+    markers: MarkerSender,
+    clock: RealClock,
+) -> None:
+    """Warn the participant, because a resumed session skips the instructions."""
+    display, moment = outputs.display, Moment(session.phases[0])
+    notice = build_scene({"text": session.plan.protocol.screen.ready, "size": "0.05"})
+    markers.send(Marker.event("pause", by="ready"), clock.now())
+    for scenes, seconds in (([notice], GET_READY), ([], AFTER_READY)):
+        until = clock.now() + seconds
+        while clock.now() < until and not controller.stop.wait(0.05):
+            display.draw(scenes, moment)
+            display.flip()
+            pressed = display.keys()
+            if ESCAPE in pressed:
+                controller.stop.set()
+    markers.send(Marker.event("resume"), clock.now())
+
+
 def _play(
     controller: SessionController,
-    recorder: BuiltinRecorder,
     session: SessionPlan,
-    settings: SessionSettings,
+    supervisor: SessionSupervisor,
     outputs: Outputs,
     markers: MarkerSender,
     clock: RealClock,
 ) -> Outcome:
-    helpers: list[Supervisor] = [SimulatedKeys(session.header.seed)] if settings.simulated else []
+    controller.heartbeat = time.time()
     controller.update(stage="running")
-    with SessionSupervisor(controller, recorder, session, outputs, helpers) as supervisor:
+    controller.note(Problem("stage", "The recording has started."))
+    with supervisor:
         runner = Runner(session.plan, outputs, clock=clock, markers=markers, supervisor=supervisor)
         outcome = runner.play(session.from_step)
     controller.update(stage="saving")
@@ -144,17 +206,30 @@ def _judged(controller: SessionController, path: Path | None) -> Verdict | None:
     return verdict
 
 
+class _SimulatedParticipant(SimulatedKeys, SessionService):
+    pass
+
+
 @contextmanager
-def _stream_names(
-    session: SessionPlan, settings: SessionSettings, resolver: StreamResolver
-) -> Iterator[list[str]]:
-    if settings.simulated_effect is None:
-        yield list(settings.streams)
+def _simulation(context: SessionContext) -> Iterator[SessionService | None]:
+    header, effect = context.session.header, context.settings.simulated_effect
+    if effect is None:
+        yield None
         return
-    seed = session.header.seed + session.header.part - 1  # or each part would have the same noise
-    with live_amplifier(session.source, seed=seed, effect=settings.simulated_effect) as ids:
-        resolver.find_exactly(ids, CONFIRM_TIMEOUT)
-        yield [*ids, *settings.streams]
+    seed = header.seed + header.part - 1  # or each part would have the same noise
+    with live_amplifier(context.session.source, seed=seed, effect=effect) as ids:
+        context.resolver.find_exactly(ids, CONFIRM_TIMEOUT)
+        participant = _SimulatedParticipant(header.seed)
+        participant.source_ids = ids
+        yield participant
+
+
+SERVICES: list[Callable[[SessionContext], AbstractContextManager[SessionService | None]]] = [
+    board_service,
+    _simulation,
+    trigger_service,
+    same_amplifier,
+]
 
 
 def _require_keyboard(session: SessionPlan, settings: SessionSettings) -> None:
@@ -174,6 +249,7 @@ def _first_state(session: SessionPlan, settings: SessionSettings) -> SessionStat
         began=time.time(),
         heartbeat=time.time(),
         subject=header.subject,
+        planned_subject=header.planned_subject,
         session=header.session,
         protocol=header.protocol.name,
         protocol_path=str(session.source.path.absolute()),
@@ -184,5 +260,5 @@ def _first_state(session: SessionPlan, settings: SessionSettings) -> SessionStat
         marker_source_id=marker_stream(header).source_id,
         trials=len(header.trials),
         trials_done=len(header.trials) - len(session.plan.trials),
-        seconds_left=sum(phase.duration or 0 for phase in session.phases),
+        seconds_left=sum(phase.duration or 0 for phase in session.phases if not phase.branch),
     )

@@ -1,8 +1,11 @@
 """What the operator chose for a session."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
+from ...analysis.io.lab_setup import LabSetup
 from ...recorder.bids_path import SessionPath
+from ...recorder.boards.catalogue import Board
 from ...recorder.labrecorder.remote import Address
 from ..hardware.outputs import Presentation
 
@@ -37,6 +40,14 @@ class SessionSettings:
     resume: bool = False
     start: StartCondition = StartCondition()
     external: LabRecorderSettings | None = None
+    board: Board | None = None
+    model: Path | None = None
+    """The decoder, for a protocol that gives feedback."""
+    setup: LabSetup = field(default_factory=LabSetup)
+    details: dict[str, str] = field(default_factory=dict)
+    """About the participant, such as the age."""
+    copy_to: Path | None = None
+    """A second folder, which gets a copy of the finished session."""
 
     @property
     def simulated(self) -> bool:

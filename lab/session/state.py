@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field
 
+from ...analysis.quality.electrodes import Fault, fault_problems
 from ...common.problems import Problem
 from ...recorder.recording.health import Alarm, StreamStatus
 from ..quality.verdict import Verdict
@@ -58,6 +59,38 @@ class CurrentPhase(BaseModel):
     """The keys that end it."""
 
 
+class Electrode(BaseModel):
+    column: int
+    name: str
+    kind: str
+    scale: float
+    """From the stream's values to volts."""
+    fault: Fault | None
+    new: bool
+    """Whether the fault began after the start."""
+    microvolts: float
+    impedance: float | None
+    """In kΩ, as last measured before the start."""
+
+
+class StreamElectrodes(BaseModel):
+    uid: str
+    name: str
+    note: str
+    """The unit that was assumed, if any."""
+    electrodes: list[Electrode]
+
+
+class Meter(BaseModel):
+    """A level for the operator to watch, such as a microphone's."""
+
+    name: str
+    level: float
+    """From 0 to 1."""
+    text: str
+    ok: bool = True
+
+
 class LogEntry(BaseModel):
     time: float
     """Unix time."""
@@ -75,6 +108,8 @@ class SessionState(BaseModel):
     heartbeat: float
     """When the main thread last ran. It is not updated while a window opens or a file closes."""
     subject: str
+    planned_subject: str = ""
+    """The code that the plan was made for, if it was corrected since."""
     session: str
     protocol: str
     protocol_path: str
@@ -92,19 +127,34 @@ class SessionState(BaseModel):
     waits_for_operator: bool = False
     """Whether nothing will happen until someone says start, override or continue."""
     streams: list[StreamStatus] = []
+    electrodes: list[StreamElectrodes] = []
+    meters: list[Meter] = []
     alarms: list[Alarm] = []
     paused_by: str | None = None
-    """operator or alarm. Instructions and breaks run on, so the stage may follow later."""
+    """operator, escape or alarm. Instructions and breaks run on, so the stage may follow later."""
     showing: CurrentPhase | None = None
     trials: int
     trials_done: int
     seconds_left: float
     """Without the waits for a key."""
     log: list[LogEntry] = []
-    """Assumptions, and the operator's actions."""
+    """Assumptions, alarms, pauses, and the operator's actions."""
     problem: Problem | None = None
     """Why the session failed."""
     verdict: Verdict | None = None
+    backup: Problem | None = None
+    """What became of the copy in the second folder."""
+
+    def failed_electrodes(self) -> list[Problem]:
+        """Those that have failed since the start, by fault. A lost cap has its own alarm."""
+        lost = {alarm.stream for alarm in self.alarms if alarm.serious}
+        return fault_problems(
+            (e.name, e.fault)
+            for s in self.electrodes
+            if s.name not in lost
+            for e in s.electrodes
+            if e.new
+        )
 
     @computed_field
     @property

@@ -1,5 +1,6 @@
 """Controls the runner by the operator's commands and the recorder's alarms."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -10,11 +11,14 @@ from ...paradigms.markers import Marker
 from ...paradigms.planning.plan import Phase
 from ...paradigms.presentation.runner import Outputs
 from ...paradigms.presentation.supervisor import Supervisor
+from ...paradigms.schema.feedback import Feedback
 from ...recorder import lsl
 from ...recorder.recording.health import Alarm
 from .controller import SessionController
+from .electrodes import ElectrodeMonitor
 from .plan import SessionPlan
 from .recording import BuiltinRecorder
+from .services import SessionService
 from .state import CurrentPhase
 
 GIVE_UP = 120.0
@@ -22,7 +26,7 @@ GIVE_UP = 120.0
 STEADY = 1.0
 """Seconds without an alarm after which such a session goes on."""
 _TICK = 0.05
-_IN_TRANSIT = 0.3
+_IN_TRANSIT, _AFTER_MOVING = 0.3, 0.5
 
 T = TypeVar("T")
 
@@ -36,14 +40,15 @@ class SessionSupervisor(Supervisor):
         recorder: BuiltinRecorder,
         session: SessionPlan,
         outputs: Outputs,
-        helpers: Sequence[Supervisor],
+        services: Sequence[SessionService],
+        electrodes: ElectrodeMonitor,
     ) -> None:
         self._controller, self._recorder, self._outputs = controller, recorder, outputs
-        self._helpers = helpers
+        self._services, self._electrodes = services, electrodes
         self._plan = session.plan
         self._reach = session.plan.protocol.epoch_reach[1]
         self._trials_before = controller.state.trials_done
-        self._remaining = {phase.step: phase.duration or 0.0 for phase in session.phases}
+        self._remaining = _seconds(session.phases)
         """The seconds of each step that has yet to begin."""
         self._present: tuple[Phase, float] | None = None
         self._ended: dict[int, float] = {}
@@ -62,9 +67,14 @@ class SessionSupervisor(Supervisor):
         self._thread.join()
 
     def phase_started(self, phase: Phase, onset: float) -> None:
-        for helper in self._helpers:
-            helper.phase_started(phase, onset)
-        self._close_trial(onset)
+        for service in self._services:
+            service.phase_started(phase, onset)
+        if not phase.trial or phase.condition == "overt":
+            self._electrodes.moving_until = math.inf
+        else:
+            self._electrodes.moving_until = min(
+                self._electrodes.moving_until, onset + _AFTER_MOVING
+            )
         self._present = phase, onset
         self._remaining.pop(phase.step, None)
         self._controller.keys.clear()
@@ -73,11 +83,25 @@ class SessionSupervisor(Supervisor):
             self._controller.shown.append(phase.trial)
             self._controller.interrupted = None
 
+    def phase_skipped(self, phase: Phase) -> None:
+        for service in self._services:
+            service.phase_skipped(phase)
+
+    def trial_finished(self, trial: int) -> None:
+        self._ended[trial] = lsl.local_clock()
+        for service in self._services:
+            service.trial_finished(trial)
+
+    def feedback(self) -> Feedback | None:
+        return next(
+            (f for service in self._services if (f := service.feedback()) is not None), None
+        )
+
     def pause_changed(self, paused: bool) -> None:
+        for service in self._services:
+            service.pause_changed(paused)
         if paused and self._present:
-            phase, onset = self._present
-            if lsl.local_clock() > onset + (phase.duration or 0) - 2 * self._outputs.display.frame:
-                self._close_trial(lsl.local_clock())
+            phase = self._present[0]
             if phase.trial and phase.trial not in self._ended:
                 self._controller.interrupted = phase.trial
                 self._add_remaining(phase.trial)
@@ -85,13 +109,17 @@ class SessionSupervisor(Supervisor):
         self._controller.update(stage="paused" if paused else "running")
 
     def keys(self, phase: Phase, elapsed: float) -> Sequence[str]:
-        pressed = [key for helper in self._helpers for key in helper.keys(phase, elapsed)]
+        pressed = [key for service in self._services for key in service.keys(phase, elapsed)]
         return [*pressed, *_take_all(self._controller.keys)]
 
     def events(self) -> Sequence[Marker]:
-        return _take_all(self._controller.events)
+        own = _take_all(self._controller.events)
+        return [*own, *(marker for service in self._services for marker in service.events())]
 
     def trial_to_repeat(self) -> int | None:
+        for service in self._services:
+            if trial := service.trial_to_repeat():
+                self._controller.repeat(trial)
         if not self._controller.repeats:
             return None
         trial = self._controller.repeats.popleft()
@@ -101,19 +129,25 @@ class SessionSupervisor(Supervisor):
         return trial
 
     def reason_to_pause(self) -> str | None:
-        return self._controller.state.paused_by
+        asked = (service.reason_to_pause() for service in self._services)
+        return self._controller.state.paused_by or next(filter(None, asked), None)
 
     def reason_to_stop(self) -> str | None:
         self._controller.heartbeat = time.time()
-        return "operator" if self._controller.stop.is_set() else self._give_up
+        if self._controller.stop.is_set():
+            return "operator"
+        return next(filter(None, (s.reason_to_stop() for s in self._services)), self._give_up)
 
-    def _close_trial(self, end: float) -> None:
-        phase = self._present[0] if self._present else None
-        if phase and phase.trial and phase is self._plan.trials[phase.trial][-1]:
-            self._ended[phase.trial] = end
+    def escape_stops(self) -> bool:
+        """With an operator at the console, the first Escape only pauses: it may be a slip."""
+        controller = self._controller
+        if not controller.has_console or controller.state.paused_by == "escape":
+            return True
+        controller.set_pause("escape")
+        return False
 
     def _add_remaining(self, trial: int) -> None:
-        self._remaining |= {phase.step: phase.duration or 0.0 for phase in self._plan.trials[trial]}
+        self._remaining |= _seconds(self._plan.trials[trial])
 
     def _run(self) -> None:
         while not self._closing.wait(_TICK):
@@ -121,7 +155,8 @@ class SessionSupervisor(Supervisor):
             self._publish()
 
     def _alarms(self) -> list[Alarm]:
-        found = self._recorder.alarms()
+        sources = (self._recorder, self._electrodes, *self._services)
+        found = [alarm for source in sources for alarm in source.alarms()]
         if failure := self._outputs.speaker.failure:
             found.append(Alarm("sound", failure))
         if failure := self._outputs.triggers.failure:
@@ -147,7 +182,7 @@ class SessionSupervisor(Supervisor):
             self._give_up = "absence"
         elif paused_by == "alarm" and not controller.watched:
             if now - self._calm_since > STEADY:
-                controller.update(paused_by=None)
+                controller.set_pause(None)
             elif now - self._paused_since > GIVE_UP:
                 self._give_up = "alarm"
 
@@ -159,6 +194,8 @@ class SessionSupervisor(Supervisor):
             since = lsl.local_clock() - alarm.age - _IN_TRANSIT
             for trial, end in list(self._ended.items()):
                 if end + self._reach > since:
+                    spoiled = Marker.event("spoiled", trial=trial, reason=fields["text"])
+                    self._controller.events.append(spoiled)
                     self._controller.repeat(trial)
 
     def _publish(self) -> None:
@@ -174,10 +211,16 @@ class SessionSupervisor(Supervisor):
         self._controller.update(
             streams=self._recorder.process.status.streams,
             showing=showing,
+            meters=[meter for service in self._services for meter in service.meters()],
             seconds_left=left,
             trials_done=self._trials_before + len(self._ended),
             waits_for_operator=bool(state.paused_by) and calm and self._controller.watched,
         )
+
+
+def _seconds(phases: Sequence[Phase]) -> dict[int, float]:
+    """By step. Phases that depend on an answer may never be played, and are left out."""
+    return {phase.step: phase.duration or 0.0 for phase in phases if not phase.branch}
 
 
 def _take_all(waiting: deque[T]) -> list[T]:

@@ -1,13 +1,14 @@
 """A session in the terminal: checks, progress, alarms and the operator's keys."""
 
 import threading
+import time
 from contextlib import ExitStack
 from typing import Literal, Self
 
 from ..errors import LabError
-from ..session.controller import SessionController
+from ..session.controller import PAUSED_BY, SessionController
 from ..session.state import MAX_TEXT, Command, SessionState
-from .panel import Panel, alarm_line, keyboard, minutes, stream_lines
+from .panel import ALARM, Panel, alarm_line, keyboard, minutes, stream_lines
 
 _REFRESH = 0.2
 _PROMPTS = {
@@ -35,6 +36,7 @@ class TerminalUI:
 
     def __enter__(self) -> Self:
         self._stack = ExitStack()
+        self._stack.enter_context(self._panel)
         self._read = self._stack.enter_context(keyboard()) if self._keys else None
         self._thread.start()
         return self
@@ -59,7 +61,13 @@ class TerminalUI:
 
     def _say_news(self, state: SessionState) -> None:
         for entry in state.log[self._notes_said :]:
-            self._panel.say(f"Note: {entry.message}")
+            when, message = time.strftime("%H:%M:%S", time.localtime(entry.time)), entry.message
+            if message.code == "electrode":
+                self._panel.say(f"{when} Electrode failed. {message}")
+            elif message.code not in ("alarm", "stage"):  # the panel shows these itself
+                self._panel.say(
+                    f"Note: {message}" if state.stage == "checking" else f"{when} {message}"
+                )
         self._notes_said = len(state.log)
         self._panel.announce(state.alarms)
         # Output to a file has no panel, but must still say that LabRecorder has to be started.
@@ -113,7 +121,7 @@ def _lines(state: SessionState) -> list[str]:
     about = f"{state.protocol}, subject {state.subject}{', simulated' if state.simulated else ''}"
     if state.stage == "checking":
         checks = [f"  {check.mark} {check.problem}" for check in state.checks]
-        return [f"Checks before the first trial ({about})", *checks]
+        return [f"Checks before the first trial ({about})", *checks, *_levels(state)]
     if state.stage == "starting":
         return [f"Opening the screen and the file ({about})"]
     if state.stage not in ("running", "paused"):
@@ -121,14 +129,25 @@ def _lines(state: SessionState) -> list[str]:
     filled = round(_BAR * state.trials_done / max(1, state.trials))
     progress = f"[{'#' * filled:.<{_BAR}}] {state.trials_done} of {state.trials} trials"
     lines = [f"{progress}, {minutes(state.seconds_left)} left ({about})", _now(state)]
-    return [*lines, *stream_lines(state.streams), *map(alarm_line, state.alarms)]
+    lines += [*stream_lines(state.streams), *_levels(state)]
+    failed = [f"{ALARM}{problem.text}" for problem in state.failed_electrodes()]
+    return [*lines, *failed, *map(alarm_line, state.alarms)]
+
+
+def _levels(state: SessionState) -> list[str]:
+    lines = [f"  {meter.name}: {meter.text}" for meter in state.meters]
+    known = [(e.impedance, e.name) for s in state.electrodes for e in s.electrodes if e.impedance]
+    if known and state.stage == "checking":
+        highest = ", ".join(f"{name} {value:g}" for value, name in sorted(known, reverse=True)[:8])
+        lines.append(f"  Highest impedances, in kΩ: {highest}")
+    return lines
 
 
 def _now(state: SessionState) -> str:
     if state.paused_by:
         when = "PAUSED" if state.stage == "paused" else "PAUSING at the next trial"
         if state.paused_by != "alarm":
-            return f"  {when}, by you."
+            return f"  {when}, by {PAUSED_BY[state.paused_by]}."
         return f"  {when}, by an alarm.{' All is well again.' if state.waits_for_operator else ''}"
     if not (showing := state.showing):
         return "  Going on in a moment."

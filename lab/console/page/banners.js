@@ -6,6 +6,11 @@ import { flag, send, setSession } from "./commands.js";
 const TITLE = document.title;
 const BEEP_EVERY = 2000;
 
+const PAUSES = {
+  alarm: "The alarm is over. Look at the traces, then continue. Trials that lost signal are shown again.",
+  escape: "Escape was pressed on the participant’s keyboard. A second Escape stops the session.",
+};
+
 let audio, beeping;
 let silenced = new Set();
 let alarms = [];
@@ -26,6 +31,7 @@ function beep() {
 
 const ACTIONS = {
   silence: () => alarms.forEach((text) => silenced.add(text)),
+  pause: () => send({ kind: "pause" }),
   continue: () => send({ kind: "continue" }),
   flag: (muscles) => flag(muscles.trial, `EMG active: ${muscles.channels.join(", ")}`),
 };
@@ -48,14 +54,17 @@ function* ofSession(session) {
   }
   if (session.paused_by && !serious.length) {
     const text =
-      session.paused_by === "alarm"
-        ? "The alarm is over. Look at the traces, then continue. Trials that lost signal are shown again."
-        : session.stage === "paused"
-          ? "The signal is still being recorded. A trial that was broken off starts over."
-          : "The pause begins with the next trial.";
+      PAUSES[session.paused_by] ??
+      (session.stage === "paused" ? "The signal is still being recorded. A trial that was broken off starts over." : "The pause begins with the next trial.");
     yield { title: "Paused", text, action: "continue", label: "Continue" };
   }
   for (const alarm of session.alarms) if (!alarm.serious) yield { title: "Warning", text: alarm.text };
+  for (const text of session.failed) {
+    yield { title: "Electrode failed", text, ...(!session.paused_by && { action: "pause", label: "Pause to mend it" }) };
+  }
+  if (session.keys?.length && session.stage === "running" && document.querySelector("dialog[open]")) {
+    yield { title: "Keys", text: "The participant’s keys do not work until you close this box." };
+  }
   if (session.muscles) {
     const { trial, channels, trials } = session.muscles;
     const text =

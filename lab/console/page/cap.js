@@ -1,6 +1,6 @@
 // The head map and the spectrum. Each fault has a shape and a word of its own, not only a colour.
 
-import { $, el, render, setText, svg } from "./dom.js";
+import { $, el, render, setText, svg, volts } from "./dom.js";
 import { ACCENT, INK, field, figure, labelled, range, source } from "./plots.js";
 import { choose } from "./traces.js";
 
@@ -9,7 +9,10 @@ const STATES = {
   good: { word: "Good", look: "good", shape: CIRCLE },
   flat: { word: "Flat", look: "flat", shape: "M-1-1H1V1H-1Z" },
   railed: { word: "Railed", look: "railed", shape: "M0-1.35L1.35 0 0 1.35-1.35 0Z" },
-  mains: { word: "Hum", look: "mains", shape: "M0-1.4L1.4.9H-1.4Z" },
+  hum: { word: "Hum", look: "hum", shape: "M0-1.4L1.4.9H-1.4Z" },
+  loose: { word: "Loose", look: "loose", shape: "M0 1.4L1.4-.9H-1.4Z" },
+  noisy: { word: "Noisy", look: "noisy", shape: "M0-1.4L.4-.9 1-1 .9-.4 1.4 0 .9.4 1 1 .4.9 0 1.4-.4.9-1 1-.9.4-1.4 0-.9-.4-1-1-.4-.9Z" },
+  bridged: { word: "Bridged", look: "bridged", shape: "M-1.4 0L-.7-1H.7L1.4 0 .7 1H-.7Z" },
   "not numbers": { word: "Not numbers", look: "broken", shape: "M-1.2-1.1H1.2L.8 0 1.2 1.1H-1.2L-.8 0Z" },
   unknown: { word: "No signal", look: "unknown", shape: CIRCLE },
 };
@@ -27,7 +30,7 @@ function sign(state) {
   return svg("svg", { viewBox: "-1.5 -1.5 3 3", class: `electrode ${look}`, "aria-hidden": "true" }, svg("path", { d: shape }));
 }
 
-function onHead({ name, place, index, state, chosen }) {
+function onHead({ name, place, index, state, chosen, level }) {
   const { look, shape, word } = STATES[state];
   const size = radius * Math.min(0.95, 2.7 / name.length);
   return svg(
@@ -38,13 +41,13 @@ function onHead({ name, place, index, state, chosen }) {
       "data-name": name,
       onclick: () => choose(index),
     },
-    svg("title", {}, `${name}: ${word.toLowerCase()}`),
+    svg("title", {}, `${name}: ${word.toLowerCase()}, ${level}`),
     svg("path", { d: shape, transform: `scale(${radius})` }),
     svg("text", { "font-size": size }, name),
   );
 }
 
-function outline() {
+function headShape() {
   const edge = HEAD + radius + 2;
   const ear = (side) => svg("ellipse", { class: "outline", cx: side * edge, rx: 7, ry: 18 });
   const nose = svg("path", { class: "outline", d: `M-13 ${2 - edge}L0 ${-edge - 12}L13 ${2 - edge}` });
@@ -52,16 +55,19 @@ function outline() {
 }
 
 function showElectrodes() {
-  const placed = electrodes.filter(({ place }) => place);
+  const onMap = ({ place }) => place && $("cap-view").value === "map";
+  const placed = electrodes.filter(onMap);
   const good = (electrode) => electrode.state === "good";
   // Faults last, so that on a dense cap they lie on top.
-  render($("head"), placed, () => [...outline(), ...[...placed].sort((a, b) => good(b) - good(a)).map(onHead)]);
+  render($("head"), placed, () => [...headShape(), ...[...placed].sort((a, b) => good(b) - good(a)).map(onHead)]);
   $("head").toggleAttribute("data-empty", !placed.length && electrodes.length > 0);
-  render($("unplaced"), electrodes.filter(({ place }) => !place).map(({ name, state, index }) => [name, state, index]), (all) =>
-    all.map(([name, state, index]) => el("li", { title: STATES[state].word, onclick: () => choose(index) }, sign(state), el("bdi", {}, name))),
+  render($("unplaced"), electrodes.filter((electrode) => !onMap(electrode)), (all) =>
+    all.map(({ name, state, index, level }) =>
+      el("li", { title: STATES[state].word, onclick: () => choose(index) }, sign(state), el("bdi", {}, name), el("span", { class: "quiet" }, level)),
+    ),
   );
   const having = (state) => electrodes.filter((electrode) => electrode.state === state).map(({ name }) => name);
-  const keyed = Object.keys(STATES).filter((state, index) => index < 4 || having(state).length);
+  const keyed = Object.keys(STATES).filter((state, index) => index === 0 || having(state).length);
   render($("legend"), keyed, () => keyed.map((state) => el("li", {}, sign(state), STATES[state].word)));
   const faults = keyed.filter((state) => state !== "good" && having(state).length);
   const said = faults.map((state) => STATES[state].word + (state === "unknown" ? "." : `: ${having(state).join(", ")}.`));
@@ -106,20 +112,22 @@ function showSpectra(spectra, chosen, streams) {
   const levels = Object.values(spectra).flatMap(({ y }) => y);
   const tens = (round, limit) => 10 * round(limit / 10);
   decibels.setv({ start: tens(Math.floor, Math.min(-20, ...levels)), end: tens(Math.ceil, Math.max(30, ...levels)) });
-  const size = chosen && streams[chosen.index[0]]?.microvolts[chosen.index[1]];
-  const dashed = chosen && `Solid: median. Dashed: ${chosen.name}${size == null ? "" : `, ${Math.round(size)} µV RMS`}.`;
+  const size = chosen && streams[chosen.index[0]]?.[chosen.index[1]].microvolts;
+  const dashed = chosen && `Solid: median. Dashed: ${chosen.name}${size == null ? "" : `, ${volts(size)} RMS`}.`;
   setText($("spectrum-note"), dashed ?? "The median electrode, unfiltered.");
 }
 
 export function showCap({ streams, spectra }) {
   for (const electrode of electrodes) {
     const [stream, channel] = electrode.index;
-    const look = streams[stream];
-    electrode.state = look ? (look.faults[channel] ?? "good") : "unknown";
+    const reading = streams[stream]?.[channel];
+    electrode.state = reading ? (reading.fault ?? "good") : "unknown";
+    electrode.level = reading ? volts(reading.microvolts) + (reading.impedance == null ? "" : `, ${Math.round(reading.impedance)} kΩ`) : "";
     electrode.chosen = String(electrode.index) === $("chosen").value;
   }
   showElectrodes();
   if (!$("live").hidden) showSpectra(spectra, electrodes.find(({ chosen }) => chosen), streams);
 }
 
+$("cap-view").onchange = showElectrodes;
 $("chosen").onchange = ({ target }) => choose(target.value ? target.value.split(",").map(Number) : null);

@@ -64,3 +64,8 @@ export function confirmed(dialog) {
 }
 
 export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export function volts(micro) {
+  if (micro >= 1000) return `${+(micro / 1000).toPrecision(2)} mV`;
+  return `${micro < 3 ? +micro.toFixed(1) : Math.round(micro)} µV`;
+}

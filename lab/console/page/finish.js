@@ -1,8 +1,9 @@
 // Step 4: the verdict, and the way to the epochs and the report.
 
-import { $, el, onPress, render, setEnabled, setProblem, setText, tag, toast } from "./dom.js";
+import { $, confirmed, el, onPress, render, setEnabled, setProblem, setText, tag, toast } from "./dom.js";
 import { call, latestOnly } from "./server.js";
-import { GRADES, equipment, forgetSubject, loadChoices } from "./setup.js";
+import { GRADES } from "./overview.js";
+import { equipment, loadChoices } from "./setup.js";
 
 const ADVICE = {
   GOOD: "Every planned trial is recorded. The cap can come off.",
@@ -63,7 +64,11 @@ export function showFinish(status) {
   setText($("grade-title"), title);
   setText($("grade-advice"), done ? ADVICE[done.grade] : name ? "" : "This session left no recording in the study folder.");
   setProblem($("failure"), [session?.failure, problem].filter(Boolean).join("\n"));
-  render($("verdict"), done?.rows ?? [], (rows) => rows.map(row));
+  const ended = done?.rows.find(([title]) => title === "Ended");
+  setText($("ended"), !done || session?.failure ? "" : ended ? `Ended early. ${ended[1]}` : "The session ran to the end of its plan.");
+  render($("verdict"), done?.rows.filter((one) => one !== ended) ?? [], (rows) => rows.map(row));
+  setText($("copy"), session?.backup?.text ?? "");
+  $("copy").className = `notice ${session?.backup?.code === "copied" ? "ok" : "failure"}`;
   $("resume-card").hidden = done?.grade !== "INCOMPLETE";
   setEnabled($("resume"), !status.launching);
   setText($("resume"), status.launching ? "Starting…" : "Resume this session");
@@ -93,7 +98,28 @@ onPress($("resume"), async () => {
   if (await attempt("resume", { recording: name, ...equipment() })) close();
 });
 onPress($("next"), () => {
-  if (session && done) forgetSubject();
   close();
-  attempt("dismiss");
+  attempt("put-away");
+});
+
+async function correct(form) {
+  try {
+    const { said } = await call("correct", { subject: "", session: "", ...form });
+    close();
+    toast(said);
+  } catch (error) {
+    toast(error.message);
+  }
+}
+
+onPress($("correct"), async () => {
+  const asked = name;
+  [$("correct-subject").value, $("correct-session").value, $("correct-reason").value] = [done.subject, done.session, ""];
+  if (!(await confirmed($("correct-dialog")))) return;
+  correct({ name: asked, subject: $("correct-subject").value, session: $("correct-session").value, reason: $("correct-reason").value });
+});
+onPress($("set-aside"), async () => {
+  const asked = name;
+  $("aside-reason").value = "";
+  if (await confirmed($("aside-dialog"))) correct({ name: asked, aside: true, reason: $("aside-reason").value });
 });

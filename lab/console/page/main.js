@@ -5,6 +5,7 @@ import { layOutCap, showCap } from "./cap.js";
 import { $, el, render } from "./dom.js";
 import { enterFinish, opened, showFinish } from "./finish.js";
 import { showFit } from "./fit.js";
+import "./lab.js";
 import { showRun } from "./run.js";
 import { connect } from "./server.js";
 import { enterSetup, showSetup } from "./setup.js";
@@ -44,10 +45,17 @@ function showWho(about) {
   );
 }
 
+function showMeters(meters) {
+  const item = ({ name, level, text, ok }) =>
+    el("li", {}, name, el("meter", { value: level, "aria-label": name }), el("span", { class: ok ? "quiet" : "tag warning" }, text));
+  for (const list of document.querySelectorAll(".meters")) render(list, meters, () => meters.map(item));
+}
+
 connect({
   status(status) {
     if (stepOf(status.session) !== step) enter(stepOf(status.session));
     showBanners(status);
+    showMeters(status.session?.meters ?? []);
     showWho(SHOW[step](status) ?? status.session);
   },
   layout(streams) {

@@ -12,8 +12,12 @@ const INTERLUDES = {
 };
 const SHORTCUTS = { KeyP: "pause", KeyR: "repeat", KeyG: "flag", KeyN: "note", KeyS: "stop" };
 
+const SIGNALS = ["voice", "decision", "trained"]; // these end a phase, but are no keys
+const KEY_NAMES = { " ": "space", Enter: "return", ArrowLeft: "left", ArrowRight: "right", ArrowUp: "up", ArrowDown: "down" };
+
 let session, pictured;
 let fetching = false;
+let relayed = Promise.resolve();
 
 function timeLeft(seconds) {
   const whole = Math.ceil(seconds);
@@ -36,6 +40,10 @@ function health(stream) {
 
 function streamItem({ name, details, state }) {
   return el("li", {}, el("div", { class: "grow" }, el("p", {}, name), el("p", { class: "quiet" }, details)), tag(...state));
+}
+
+function logItem({ time, text }) {
+  return el("li", {}, el("time", { class: "quiet" }, new Date(time * 1000).toLocaleTimeString("en-GB")), el("span", {}, text));
 }
 
 function nowLine({ stage, showing }) {
@@ -82,12 +90,12 @@ export function showRun(status) {
   for (const id of ["repeat", "flag"]) setEnabled($(id), playing && Boolean(session.last_trial || showing?.trial || session.trials_done));
   for (const id of ["note", "stop"]) setEnabled($(id), stage !== "saving");
   render($("now"), { stage, showing }, nowLine);
-  const keys = stage === "running" && showing ? showing.until : [];
+  const keys = stage === "running" && showing ? showing.until.filter((key) => !SIGNALS.includes(key)) : [];
   render($("keys"), keys, () => keys.map(keyButton));
-  $("focus-note").hidden = !(playing && session.takes_keys && !session.simulated && document.hasFocus());
+  $("focus-note").hidden = !(playing && session.keys?.length && document.hasFocus());
   render($("streams"), session.streams.map(health), (streams) => streams.map(streamItem));
   render($("log"), session.log, (notes) =>
-    notes.length ? notes.map(({ text }) => el("li", {}, text)).reverse() : [el("li", { class: "quiet" }, "Flags, notes and repeats appear here.")],
+    notes.length ? notes.map(logItem).reverse() : [el("li", { class: "quiet" }, "Alarms, pauses and notes appear here.")],
   );
   showPicture();
 }
@@ -106,4 +114,17 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   if (!event.repeat) $(id).click();
 });
+
+// After a click here this page gets the participant's keys, so it passes them on.
+function relay(event) {
+  const typed = event.key.length === 1 && session?.keys?.includes("text:") && `text:${event.key}`;
+  const keys = [KEY_NAMES[event.key] ?? event.key.toLowerCase()].filter((key) => session?.keys?.includes(key));
+  if (typed) keys.push(typed);
+  const free = !event.altKey && !event.ctrlKey && !event.metaKey && !document.querySelector("dialog[open]");
+  if (!free || document.body.dataset.step !== "run" || session.stage !== "running" || !keys.length) return;
+  event.preventDefault();
+  if (event.type === "keyup" || event.repeat) return;
+  for (const text of keys) relayed = relayed.then(() => send({ kind: "key", text })); // in order
+}
+for (const kind of ["keydown", "keyup"]) addEventListener(kind, relay, true);
 $("run-bar").addEventListener("click", (event) => event.detail && document.activeElement.blur(), true);

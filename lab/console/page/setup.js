@@ -1,14 +1,9 @@
 // Step 1: the protocol, the participant and the amplifier.
 
 import { $, el, onPress, plural, render, setEnabled, setProblem, setText, tag } from "./dom.js";
+import { GRADES, openRecording, runsOf } from "./overview.js";
 import { call, latestOnly } from "./server.js";
 
-export const GRADES = {
-  GOOD: ["ok", "✓ Good"],
-  CHECK: ["warning", "! Check"],
-  INCOMPLETE: ["failure", "✕ Incomplete"],
-  UNREADABLE: ["failure", "✕ Unreadable"],
-};
 const askProtocol = latestOnly("protocol");
 const askHistory = latestOnly("history");
 const ticked = new Set();
@@ -16,18 +11,30 @@ const ticked = new Set();
 let choices, protocol, history, typing;
 let status = { seen: [] };
 let starting = false;
+let entered = 0;
 
 export async function loadChoices() {
   choices = await call("choices");
-  const screen = sessionStorage.screen ?? String(choices.screen);
-  if (![...$("screen").options].some(({ value }) => value === screen)) $("screen").add(new Option(`Screen ${screen}`, screen));
-  $("screen").value = screen;
+  const screens = choices.screens.map(([width, height], index) => new Option(`Screen ${index}${index ? "" : " (the main one)"}, ${width} × ${height}`, index));
+  $("screen").replaceChildren(...screens, new Option("A window", "window"));
+  // A screen that is not connected leaves the choice open: the stimuli must not land on this one.
+  $("screen").value = sessionStorage.screen ?? choices.screen;
   $("screen-card").hidden = choices.offscreen;
 }
 
-export async function enterSetup() {
-  setProblem($("setup-problem"), "");
+// The form starts empty, so that the next participant is not filed under the last one's code.
+export function enterSetup() {
+  $("real").checked = true;
+  $("subject").value = "";
+  $("session").value = "01";
+  history = null;
+  entered++;
   $("form-cards").append($("screen-card"));
+  $("subject").focus();
+  loadStudy();
+}
+
+async function loadStudy() {
   try {
     await loadChoices();
   } catch (error) {
@@ -43,7 +50,7 @@ export async function enterSetup() {
   const keys = choices.protocols.map(({ key }) => key);
   $("protocol").value = keys.includes(chosen) ? chosen : groups.length > 1 ? keys[0] : "words";
   $("subjects").replaceChildren(...choices.subjects.map((subject) => new Option(subject)));
-  $("subject").focus();
+  setProblem($("setup-problem"), choices.problem);
   loadHistory();
   loadProtocol();
 }
@@ -60,15 +67,43 @@ async function loadProtocol() {
     problem = `This protocol cannot be used.\n${error.message}`;
   }
   setProblem($("protocol-problem"), problem);
+  $("voice").hidden = !protocol?.voice;
   $("storyboard").style.visibility = protocol ? "" : "hidden";
   setText($("length"), protocol ? `${protocol.length}, ${plural(protocol.trials, "trial")}` : "");
-  const runs = protocol?.runs ?? [];
-  $("run-field").hidden = runs.length < 2;
-  render($("run"), [key, runs], () => [
-    new Option("All", ""),
-    ...runs.map((condition, index) => new Option(`Only run ${index + 1}${condition && ` (${condition})`}`, index + 1)),
-  ]);
   refresh();
+}
+
+// The runs that this subject has not done yet are ticked.
+function showRuns() {
+  const runs = protocol?.runs.length > 1 ? protocol.runs : [];
+  const own = history?.subject ? history.sessions.filter((done) => done.protocol === protocol?.name) : [];
+  const days = runs.map((_, index) => own.find((done) => done.runs.includes(index + 1))?.session);
+  render($("runs"), [protocol?.name, runs, days], () =>
+    runs.map((condition, index) => {
+      const box = Object.assign(el("input", { type: "checkbox", value: index + 1 }), { checked: !days[index] || days.every(Boolean) });
+      const done = days[index] && el("span", { class: "quiet" }, `recorded in session ${days[index]}`);
+      return el("label", {}, box, `Run ${index + 1}${condition && ` (${condition})`}`, done);
+    }),
+  );
+}
+
+const chosenRuns = () => [...$("runs").querySelectorAll(":checked")].map(({ value }) => Number(value));
+
+// Each subject starts with what was stored of them before.
+function showDetails() {
+  const own = history?.subject ? history.sessions.map(({ details }) => details).reverse() : [];
+  const known = Object.assign({}, ...own);
+  render($("details"), [choices?.details, known, entered], () =>
+    Object.entries(choices?.details ?? {}).map(([name, answers]) => {
+      const options = ["", ...answers].map((answer) => new Option(answer, answer));
+      const field = answers.length ? el("select", { name }, options) : el("input", { name, maxlength: 200 });
+      field.value = known[name] ?? "";
+      return el("label", {}, name, field);
+    }),
+  );
+  const minutes = history?.subject && history.sessions.length && (Date.now() / 1000 - history.sessions[0].time) / 60;
+  const warning = `Subject ${history?.subject} was recorded ${plural(Math.round(minutes || 0), "minute")} ago. Is the same person in the chair?`;
+  setText($("same-person"), minutes && minutes < 12 * 60 ? warning : "");
 }
 
 async function loadHistory() {
@@ -94,11 +129,10 @@ async function loadHistory() {
 
 function historyItem(done) {
   const when = new Date(done.time * 1000).toLocaleDateString("en-GB", { dateStyle: "medium" });
-  const runs = done.runs.length < done.all_runs ? `, run ${done.runs.join(", ")}` : "";
-  const name = `subject ${done.subject}, session ${done.session}${runs}`;
+  const name = `subject ${done.subject}, session ${done.session}${runsOf(done)}`;
   const resume = el("button", { type: "button", class: "primary", "aria-label": `Resume ${name}` }, "Resume");
   onPress(resume, () => begin("resume", { recording: done.recording }));
-  const open = () => (location.hash = encodeURIComponent(done.recording));
+  const open = () => openRecording(done.recording);
   return el(
     "li",
     {},
@@ -125,7 +159,7 @@ function showStreams() {
   for (const uid of ticked) if (!status.seen.some((stream) => stream.uid === uid)) ticked.delete(uid);
   const simulated = $("simulate").checked;
   render($("seen"), [status.seen, taken, simulated, choices?.hint], () => {
-    const none = `No stream is found yet. ${choices?.hint ?? ""}`;
+    const none = choices?.board ? `The board ‘${choices.board}’ is started with the session.` : `No stream is found yet. ${choices?.hint ?? ""}`;
     if (!status.seen.length) return [el("li", { class: "quiet" }, none)];
     return status.seen.map((stream) => {
       const needed = taken.includes(stream.uid);
@@ -150,17 +184,20 @@ function obstacle() {
   if (!$("session").value.trim()) return "Enter the session’s code.";
   if (!history) return "Looking up the subject…";
   if (history.problem) return "Mend the code above.";
-  const run = Number($("run").value);
-  const same = (done) => done.protocol === protocol.name && done.session === history.session && (!run || done.runs.includes(run));
+  const runs = chosenRuns();
+  if (protocol.runs.length > 1 && !runs.length) return "Tick the runs to record.";
+  const same = (done) => done.protocol === protocol.name && done.session === history.session && (!runs.length || runs.some((run) => done.runs.includes(run)));
   const done = history.sessions.find(same);
   if (done) return `Session ${done.session} is recorded already. ${done.grade === "INCOMPLETE" ? "Resume it, or enter" : "Enter"} another session.`;
   for (const [wanted, found] of $("simulate").checked ? [] : candidates()) {
     if (found.length > 1 && !found.some(({ uid }) => ticked.has(uid))) return `Tick the ${wanted.type} stream that is to be recorded.`;
   }
-  return "";
+  return choices?.offscreen || $("screen").value ? "" : "Choose the participant’s screen. The usual one is not connected.";
 }
 
 function refresh() {
+  showRuns();
+  if (history || !$("subject").value) showDetails();
   showStreams();
   const busy = starting || status.launching;
   const why = obstacle();
@@ -179,7 +216,7 @@ export function equipment() {
   const screen = $("screen").value;
   return {
     streams: $("simulate").checked ? [] : [...ticked],
-    screen: !choices || choices.offscreen ? null : screen === "window" ? screen : Number(screen),
+    screen: !choices || choices.offscreen || !screen ? null : screen === "window" ? screen : Number(screen),
   };
 }
 
@@ -195,17 +232,10 @@ async function begin(how, form) {
   starting = false;
 }
 
-// So that the next participant is not recorded under this one's code, or simulated by oversight.
-export function forgetSubject() {
-  $("real").checked = true;
-  $("subject").value = "";
-  $("session").value = "01";
-  history = null;
-}
-
 $("protocol").onchange = loadProtocol;
 $("screen").onchange = () => (sessionStorage.screen = $("screen").value);
-$("form").onchange = $("run").onchange = refresh;
+$("form").onchange = $("runs").onchange = refresh;
+document.addEventListener("study-changed", loadStudy);
 $("form").onsubmit = (event) => event.preventDefault();
 $("subject").oninput = $("session").oninput = () => {
   history = null;
@@ -218,7 +248,8 @@ onPress($("go"), () =>
     protocol: $("protocol").value,
     subject: $("subject").value,
     session: $("session").value,
-    run: Number($("run").value) || null,
+    runs: chosenRuns().length < protocol.runs.length ? chosenRuns() : [],
+    details: Object.fromEntries([...$("details").querySelectorAll("[name]")].map(({ name, value }) => [name, value])),
     simulate: $("simulate").checked,
   }),
 );

@@ -43,6 +43,7 @@ function slide() {
 
 // The plot shows this many seconds, and rows counted downwards to `lowest`.
 export function setStrip(shownSeconds, lowest) {
+  if (seconds === shownSeconds && heights.start === lowest && width === $("plot").clientWidth) return;
   seconds = shownSeconds;
   width = $("plot").clientWidth;
   $("paper").style.width = `${100 * (1 + BEYOND / seconds)}%`;

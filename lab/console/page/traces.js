@@ -1,6 +1,6 @@
 // The rows of the scrolling traces, and their controls.
 
-import { $, el, render, setText } from "./dom.js";
+import { $, el, render, setText, volts } from "./dom.js";
 import { advance, setStrip } from "./strip.js";
 import { ACCENT } from "./plots.js";
 import { sendSettings } from "./server.js";
@@ -8,9 +8,10 @@ import { sendSettings } from "./server.js";
 const TOP = 20;
 const BUCKETS = 16_000; // in all rows together: drawing takes time in proportion
 const PAGE = 16;
-const REACH = 2; // rows by which a trace may stray, so that a loose electrode hides no others
+const REACH = 2; // rows by which a good trace may stray
 const COLORS = { eeg: "#24364f", emg: "#6b2f9c", fault: "#b0141b" };
-const SHORT_FAULTS = { flat: "flat", railed: "railed", mains: "hum", "not numbers": "NaN" };
+const SHORT_FAULTS = { "not numbers": "NaN" };
+const AUTO = { eeg: { id: "scale", least: 10, room: 10 }, emg: { id: "emg-scale", least: 50, room: 30 } };
 
 let streams = [];
 let rows = [];
@@ -52,15 +53,43 @@ class Points {
   }
 }
 
+const group = ({ kind }) => (kind === "emg" ? "emg" : "eeg");
+
+// The median size of a sample of the values, so that blinks and bursts do not move the scale.
+function sizeOf(values) {
+  const step = Math.ceil(values.length / 60);
+  const sizes = values.filter((value, i) => i % step === 0 && !Number.isNaN(value)).map(Math.abs).sort();
+  return sizes[sizes.length >> 1] ?? 0;
+}
+
+// The µV of one row. The automatic scale fits the typical good trace, and changes reluctantly.
+function rowHeight(kind, sizes) {
+  const auto = AUTO[kind];
+  const own = rows.map((row, index) => ({ ...row, size: sizes[index] })).filter((row) => group(row) === kind);
+  const good = own.filter(({ fault }) => !fault);
+  const sorted = (good.length ? good : own).map(({ size }) => size).sort((a, b) => a - b);
+  const wanted = Math.max(auto.least, auto.room * (sorted[sorted.length >> 1] ?? 0));
+  if (!(wanted < 1.8 * auto.height && wanted > auto.height / 1.8)) {
+    const decade = 10 ** Math.floor(Math.log10(wanted));
+    auto.height = decade * [1, 2, 5, 10].find((step) => wanted < 1.5 * step * decade);
+    setText($(auto.id).options[0], `auto, ${volts(auto.height)}`);
+  }
+  return number(auto.id) || auto.height;
+}
+
 function content(span) {
   const xs = streams.map(({ points }) => points.secondsAgo(span));
-  const scales = { eeg: number("scale"), emg: number("emg-scale") };
-  const ys = rows.map(({ stream, channel, kind, middle }) => {
+  const ys = rows.map(({ stream, channel }) => {
     const { points } = streams[stream];
-    const values = points.values[channel].slice(points.count - xs[stream].length, points.count);
-    const scale = scales[kind] ?? scales.eeg;
-    for (let i = 0; i < values.length; i++) values[i] = middle - Math.max(-REACH, Math.min(REACH, values[i] / scale));
-    return values;
+    return points.values[channel].slice(points.count - xs[stream].length, points.count);
+  });
+  const sizes = ys.map(sizeOf);
+  const scales = { eeg: rowHeight("eeg", sizes), emg: rowHeight("emg", sizes) };
+  rows.forEach((row, index) => {
+    // A faulty trace is shrunk into its own row, so that it hides no others. Its µV tell its size.
+    const scale = Math.max(scales[group(row)], row.fault ? 8 * sizes[index] : 0);
+    const [values, reach] = [ys[index], row.fault ? 0.6 : REACH];
+    for (let i = 0; i < values.length; i++) values[i] = row.middle - Math.max(-reach, Math.min(reach, values[i] / scale));
   });
   const color = rows.map((row) => (row.fault ? COLORS.fault : isChosen(row) ? ACCENT : (COLORS[row.kind] ?? COLORS.eeg)));
   return { xs: rows.map(({ stream }) => xs[stream]), ys, color, markers: markers.filter(({ at }) => at > now - span) };
@@ -78,22 +107,22 @@ function arrange() {
   rows = [...onPage, ...all.filter(({ kind }) => kind === "emg")];
   const height = Math.max(1, $("plot").clientHeight);
   // The plot's unit is one row, counted downwards. The markers' names have a strip above.
-  const rowHeight = Math.max(1, height - TOP) / (rows.length + 0.5);
-  const middle = (index) => TOP / rowHeight + index + 0.75;
+  const pixels = Math.max(1, height - TOP) / (rows.length + 0.5);
+  const middle = (index) => TOP / pixels + index + 0.75;
   rows.forEach((row, index) => (row.middle = middle(index)));
-  setStrip(number("seconds"), height / rowHeight);
+  setStrip(number("seconds"), height / pixels);
   render($("ticks"), number("seconds"), (seconds) =>
     Array.from({ length: seconds + 1 }, (_, i) => el("li", {}, el("span", {}, `${i - seconds} s`.replace("-", "−")))),
   );
-  const size = Math.max(10, Math.min(14, rowHeight - 1));
-  const every = Math.ceil((size - 0.5) / rowHeight);
+  const size = Math.max(10, Math.min(14, pixels - 1));
+  const every = Math.ceil((size - 0.5) / pixels);
   $("names").style.fontSize = `${size}px`;
-  const names = rows.map((row, index) => ({ ...row, chosen: isChosen(row), top: row.middle * rowHeight, fits: index % every === 0 }));
+  const names = rows.map((row, index) => ({ ...row, chosen: isChosen(row), top: row.middle * pixels, fits: index % every === 0 }));
   render($("names"), names, () =>
     names.filter((row, i) => standsOut(row) || (row.fits && !names.slice(Math.max(0, i - every + 1), i + every).some(standsOut))).map((row) => {
       const look = row.chosen ? "chosen" : row.fault && "failure";
       const onclick = () => choose([row.stream, row.channel]);
-      const item = el("li", { class: look, title: row.name, onclick }, el("bdi", {}, row.name), row.fault && ` ${SHORT_FAULTS[row.fault]}`);
+      const item = el("li", { class: look, title: row.name, onclick }, el("bdi", {}, row.name), row.fault && ` ${SHORT_FAULTS[row.fault] ?? row.fault}`, el("span", { class: "level" }, row.level));
       item.style.top = `${row.top}px`;
       return item;
     }),
@@ -101,7 +130,7 @@ function arrange() {
 }
 
 function sendView() {
-  const view = { seconds: number("seconds"), high_pass: number("high-pass"), low_pass: number("low-pass"), notch: number("notch") };
+  const view = { seconds: number("seconds"), high_pass: number("high-pass"), low_pass: number("low-pass"), notch: $("notch").value === "mains" ? "mains" : number("notch") };
   if (rows.length) view.buckets = Math.round(Math.max(100, Math.min(500, BUCKETS / rows.length)));
   sendSettings({ view, chosen });
 }
@@ -136,11 +165,11 @@ export function layOutTraces(layout) {
   if (all.length) sendView();
 }
 
-export function markFaults(looks) {
-  const all = streams.flatMap(({ channels }) => channels);
-  const faults = all.map(({ stream, channel }) => looks[stream]?.faults[channel] ?? undefined);
-  if (all.every((row, index) => row.fault === faults[index])) return;
-  all.forEach((row, index) => (row.fault = faults[index]));
+export function markFaults(readings) {
+  for (const row of streams.flatMap(({ channels }) => channels)) {
+    const reading = readings[row.stream]?.[row.channel];
+    Object.assign(row, { fault: reading?.fault, level: reading ? volts(reading.microvolts) : "" });
+  }
   arrange();
 }
 

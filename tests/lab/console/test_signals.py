@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from unspoken.analysis.io.lab_setup import LabSetup
 from unspoken.lab.cli import build_parser
-from unspoken.lab.commands import options
+from unspoken.lab.commands import options, session_options
 from unspoken.lab.console import launching
 from unspoken.lab.console.cap import KEEP, Cap
 from unspoken.lab.console.live import Scope, View
@@ -15,6 +16,7 @@ from unspoken.lab.console.monitor import LINGER, EmgMonitor
 from unspoken.lab.console.plan_tracker import PlanTracker
 from unspoken.lab.console.study import Protocols, StudyFolder
 from unspoken.lab.hardware.outputs import Presentation
+from unspoken.lab.session.electrodes import SignalMonitor
 from unspoken.paradigms import load_protocol
 from unspoken.paradigms.displays import Window
 from unspoken.recorder import lsl
@@ -26,7 +28,7 @@ from unspoken.recorder.xdf.header import describe
 from support.protocols import write_protocol
 
 RATE = 1000
-RAW = View(high_pass=0)
+RAW = View(high_pass=0, notch=0)
 
 
 class Wire:
@@ -38,7 +40,10 @@ class Wire:
         monkeypatch.setattr(lsl, "local_clock", lambda: self.now)
         desc = describe([Channel(label, "", unit) for label in labels])
         self.header = StreamHeader("amp", "EEG", len(labels), rate, "float32", desc=desc)
-        self.feed = listener.SignalListener(ResolvedStream(self.header, None), KEEP)
+        found = ResolvedStream(self.header, None)
+        self.feed = listener.SignalListener(found, KEEP)
+        self.signal = SignalMonitor(found, LabSetup(), [])
+        self.signal.listener = self.feed
 
     def push(self, values, packet=20, shift=0.0):
         for start in range(0, len(values), packet):
@@ -48,7 +53,8 @@ class Wire:
             self.feed._take(stamps + shift, piece)
 
     def cap(self):
-        return Cap(self.feed, [])
+        self.signal.update(moving=False)
+        return Cap(self.feed, self.signal.state({}))
 
 
 def wave(hertz, seconds=3):
@@ -63,9 +69,10 @@ def noise(seconds, channels):
     ("view", "kept"),
     [
         (RAW, [1, 1, 1, 1]),
-        (View(high_pass=5), [0, 1, 1, 1]),
+        (View(high_pass=5, notch=0), [0, 1, 1, 1]),
+        (View(high_pass=0), [1, 1, 0, 1]),
         (View(high_pass=0, notch=50), [1, 1, 0, 1]),
-        (View(high_pass=0, low_pass=40), [1, 1, 0.37, 0]),
+        (View(high_pass=0, low_pass=40, notch=0), [1, 1, 0.37, 0]),
     ],
 )
 def test_filters_take_what_they_say_and_leave_the_muscle(monkeypatch, view, kept):
@@ -88,9 +95,9 @@ def test_thinning_keeps_a_spike_of_one_sample_in_its_place(monkeypatch):
 def test_frames_join_up_and_a_dropout_breaks_the_trace(monkeypatch):
     wire, values, view = Wire(monkeypatch, ["Cz"]), noise(6, 1), View(low_pass=40)
     values[4000] = np.nan
-    wire.push(values[:500])
+    wire.push(values[:1600])
     scope, frames = Scope(wire.cap(), view), []
-    for start in range(500, 6000, 44):
+    for start in range(1600, 6000, 44):
         wire.now += 1.5 * (start == 2700)
         wire.push(values[start : start + 44])
         frames.append(scope.advance())
@@ -114,27 +121,30 @@ def test_the_spectrum_is_welchs_in_microvolts_though_no_unit_is_declared(monkeyp
     wire, microvolts = Wire(monkeypatch, ["Cz", "Oz"], unit=""), noise(2, 2) + 20 * wave(10, 2)
     wire.push(microvolts * 1e-6)
     cap = wire.cap()
-    cap.update_snapshot()
-    _, power = signal.welch(microvolts, RATE, nperseg=RATE, axis=0, detrend="linear")
-    assert cap.snapshot.decibels == pytest.approx(10 * np.log10(power[1:71]), abs=0.1)
+    cap.update_spectrum()
+    _, power = signal.welch(
+        microvolts, RATE, nperseg=RATE, axis=0, detrend="linear", window="blackman"
+    )
+    assert cap.spectrum[1] == pytest.approx(10 * np.log10(power[1:71]), abs=0.1)
     assert "V is assumed" in cap.layout()["note"]
     wire.now += 5
-    cap.update_snapshot()
-    assert cap.snapshot is None, "old samples must not pass for a good cap"
+    cap.update_spectrum()
+    assert cap.readings() is None, "old samples must not pass for a good cap"
 
 
 def test_a_dead_electrode_labelled_exg_is_shown_as_flat(monkeypatch):
     wire, values = Wire(monkeypatch, ["ExG 1", "ExG 2", "ExG 3"]), noise(12, 3)
     values[:, 2] = 0
-    wire.push(values)
-    cap = wire.cap()
-    cap.update_snapshot()
-    assert cap.snapshot.faults == [None, None, "flat"]
+    for second in np.split(values, 12):
+        wire.push(second)
+        cap = wire.cap()
+    cap.update_spectrum()
+    assert [reading["fault"] for reading in cap.readings()] == [None, None, "flat"]
 
 
 def test_the_head_is_seen_from_above_with_the_nose_up(monkeypatch):
     wire = Wire(monkeypatch, ["CZ", "Fpz", "T7", "T8", "Oz", "E17"])
-    wire.push(noise(1, 6))
+    wire.push(noise(2, 6))
     *places, unknown = (channel["place"] for channel in wire.cap().layout()["channels"])
     expected = np.array([(0, 0), (0, 1), (-1, 0), (1, 0), (0, -1)])
     assert np.array(places) == pytest.approx(expected, abs=0.15)
@@ -157,7 +167,9 @@ trial:
 )
 def test_only_a_muscle_in_a_covert_phase_is_warned_of(monkeypatch, tmp_path, burst_at, warns):
     path = write_protocol(tmp_path, TURNS)
-    state = SimpleNamespace(seed=0, subject="01", runs=(), protocol_path=str(path))
+    state = SimpleNamespace(
+        seed=0, subject="01", planned_subject="", runs=(), protocol_path=str(path)
+    )
     tracker, monitor = PlanTracker(load_protocol(path).protocol, state), EmgMonitor()
     wire, values = Wire(monkeypatch, ["Cz", "EMG jaw", "EMG arm"]), noise(9, 3)
     values[round(burst_at * RATE) :][:200, :2] *= 10
@@ -166,7 +178,7 @@ def test_only_a_muscle_in_a_covert_phase_is_warned_of(monkeypatch, tmp_path, bur
         if tenth % 30 == 0:
             tracker.begin(tenth // 30 + 1, wire.now)
         wire.push(values[100 * tenth :][:100])
-        caps = caps or [wire.cap()]
+        caps = caps or ([wire.cap()] if tenth > 15 else [])
         monitor.update(caps, tracker, wire.now)
     warning = {"trial": 1, "channels": ["EMG jaw"], "trials": 1}
     assert monitor.warning(wire.now) == (warning if warns else None)
@@ -183,8 +195,13 @@ def test_the_form_and_the_consoles_options_reach_run(tmp_path):
     given = Presentation("pygame", Window(2, (800, 600)), mute=True, trigger_port="COM3")
     what = launching.new_session(form, Protocols(StudyFolder(tmp_path), []), seen)
 
+    typed = "console --display pygame --screen 2 --window 800x600 --mute --trigger-port COM3"
+    flags = session_options.typed_equipment(build_parser().parse_args(typed.split()))
+
     def parsed(form):
-        return build_parser().parse_args(["run", *what, *launching.output_options(form, given)])
+        words = ["run", *what, *launching.output_options(form, flags, simulated=False)]
+        session_options.apply_setup(args := build_parser().parse_args(words), LabSetup())
+        return args
 
     args = parsed(form)
     assert (args.subject, args.run, args.stream) == ("P1", [2], ["right", "eyes"])

@@ -2,11 +2,13 @@
 
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from unspoken.lab.session.checks import StreamChecks, disk_check
+from unspoken.lab.session.checks import StreamChecks, WantedStreams, disk_check
+from unspoken.lab.session.electrodes import ElectrodeMonitor
 from unspoken.paradigms import load_protocol
 from unspoken.recorder import lsl
 from unspoken.recorder.lsl.discovery import StreamResolver
@@ -43,11 +45,13 @@ def test_each_fault_of_a_stream_is_named_and_nothing_else(tmp_path):
         with Amplifier(**quirks) as amp:
             (tmp_path / amp.name).mkdir()
             protocol = load_protocol(quick_arguments(tmp_path / amp.name, amp.name, 1, declared)[0])
-            with closing(StreamChecks(resolver, protocol.protocol, [])) as checks:
+            controller = SimpleNamespace(update=lambda **changes: None)
+            with closing(ElectrodeMonitor(controller, resolver)) as monitor:
+                checks = StreamChecks(resolver, WantedStreams(protocol.protocol), monitor)
                 wait_until(all_as_expected, about=found)
 
     resolver = StreamResolver()
-    spoilt = ["Flat: C3 in", "Railed: C4 in", "Mains hum: Cz in", "Not numbers: Pz in"]
+    spoilt = ["Not numbers: Pz in", "Railed: C4 in", "Flat: C3 in", "Mains hum: Cz in"]
     cases = [
         ({}, ", rate: 250 Hz, channels: [c3, CZ]", []),
         ({"packet": 1.0, "labels": ("Counter", "", "")}, ", emg: [ch3]", []),

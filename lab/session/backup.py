@@ -1,0 +1,77 @@
+"""Copies finished sessions to a second folder, and proves each copy by its SHA-256."""
+
+import glob
+import hashlib
+import os
+import shutil
+from pathlib import Path
+
+from ...analysis.io.session import find_parts
+from ...common.files import atomic_write, write_text
+from ...common.problems import Problem
+from ..errors import LabError
+
+SUMS = ".sha256"
+
+
+def files_of(recording: Path) -> list[Path]:
+    """A recording and the files beside it that bear its name, such as its verdict."""
+    beside = recording.parent.glob(f"{glob.escape(recording.stem)}.*")
+    return sorted({recording, *filter(Path.is_file, beside)})
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def copy_session(recording: Path, study: Path, folder: Path) -> Problem:
+    """Copy a session's parts, and earlier sessions whose copy failed. Says what came of it.
+
+    The checksums are written beside the original first and to the copy last. So a recording that
+    has them only in the study folder is still to be copied.
+    """
+    try:
+        for part in find_parts(recording):
+            files = [file for file in files_of(part.path) if file.suffix != SUMS]
+            lines = [f"{checksum(file)} *{file.name}\n" for file in files]
+            write_text(part.path.with_suffix(SUMS), "".join(lines))
+        require_second_folder(study, folder)
+        for sums in sorted(study.glob(f"sub-*/**/*{SUMS}")) or [recording.with_suffix(SUMS)]:
+            _copy(sums, folder / sums.parent.relative_to(study))
+    except (OSError, LabError) as error:
+        text = (
+            f"NOT COPIED to {folder}: {str(error).rstrip('.')}. The recording itself is safe, and "
+            "the copy is tried again after the next session."
+        )
+        return Problem("not-copied", text)
+    return Problem("copied", f"Copied to {folder}, and the checksums agree.")
+
+
+def require_second_folder(study: Path, folder: Path) -> None:
+    """It is never made here: a drive that is not connected would be replaced by a local folder."""
+    if folder.resolve().is_relative_to(study.resolve()):
+        raise LabError(f"{folder} is inside the study folder. Choose a folder on another disk.")
+    if not folder.is_dir():
+        raise LabError(f"There is no folder {folder}. Connect its drive, or make the folder.")
+
+
+def _copy(sums: Path, target: Path) -> None:
+    text, done = sums.read_text("utf-8"), target / sums.name
+    if done.is_file() and done.read_text("utf-8") == text:
+        return
+    for expected, _, name in (line.partition(" *") for line in text.splitlines()):
+        original, copy = sums.with_name(name), target / name
+        if copy.is_file() and checksum(copy) == expected:
+            continue
+        if copy.exists() and copy.suffix == ".xdf":
+            raise LabError(f"{copy} is another recording, and is never overwritten")
+        if not original.exists():  # renamed by hand since
+            return
+        with atomic_write(copy) as draft:
+            shutil.copyfile(original, draft)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            if checksum(draft) != expected and copy.suffix == ".xdf":
+                raise LabError(f"the copy of {name} differs from what was recorded")
+    write_text(done, text)
