@@ -10,10 +10,11 @@ examples:
 """
 
 import argparse
+from dataclasses import replace
 
 from ...common.files import require_free
 from ..errors import LabError
-from . import options
+from . import options, session_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,23 +28,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_study(parser)
     options.add_overwrite(parser)
     options.add_network(parser)
-    options.add_display(parser, "psychopy")
-    options.add_board(parser)
+    session_options.add_equipment(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...paradigms.displays import Window
+    from ...analysis.io.lab_setup import LabSetup
     from ..hardware.calibration import calibrate, flashes
-    from ..hardware.outputs import Presentation
     from ..hardware.screen_delay import FILE_NAME
 
+    session_options.apply_setup(args, LabSetup.load(args.out))
     if not (args.stream or args.board):
         raise LabError("Name the photodiode's amplifier, with --stream or --board.")
     require_free(
         args.out / FILE_NAME, overwrite=args.overwrite, fix="Add --overwrite to measure anew."
     )
     options.start_lsl(args)
-    presentation = Presentation(args.display, Window(args.screen, args.window))
+    presentation = replace(options.presentation(args), trigger_port=None)
     with options.started_board(args) as board:
         sensor = args.stream or board[0], args.channel
         measured = calibrate(flashes(args.flashes, args.corner), presentation, sensor, args.out)

@@ -1,7 +1,8 @@
 """Check that this computer can record: LSL, display, sound, triggers and disk.
 
-It opens the stimulus window for a moment, as a session would. Each problem comes with its
-fix. It fails if a session could not run; warnings alone do not fail it.
+It opens the stimulus window for a moment, as a session would, and uses the devices
+of the study folder's lab-setup.yaml. Each problem comes with its fix.
+It fails if a session could not run; warnings alone do not fail it.
 
 examples:
   unspoken doctor
@@ -17,7 +18,7 @@ from typing import TYPE_CHECKING
 from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
-from . import options
+from . import options, session_options
 
 if TYPE_CHECKING:
     from ..session.state import Check
@@ -26,15 +27,16 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_study(parser)
     options.add_network(parser)
-    options.add_presentation(parser)
-    options.add_board(parser)
+    session_options.add_equipment(parser)
 
 
 def _checks(args: argparse.Namespace) -> Iterator["Check"]:
+    from ...analysis.io.lab_setup import LabSetup
     from ...recorder import lsl
     from ..hardware import doctor
     from ..session.state import Check
 
+    session_options.apply_setup(args, LabSetup.load(args.out))
     presentation = options.presentation(args)
     lsl.allow_network(args.network)
     with ExitStack() as stack:
