@@ -14,6 +14,7 @@ from ...analysis.io.channels import ChannelInfo, some_of, stream_channels
 from ...analysis.io.timeline import Timeline
 from ...analysis.io.xdf_source import RATE_TOLERANCE
 from ...analysis.models.saved import Description
+from ...common.problems import Problem
 from ...paradigms.presentation.clocks import Clock
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
 from ...paradigms.schema.protocol import Protocol
@@ -58,7 +59,8 @@ class OnlinePreprocessor:
         self, about: Description, header: StreamHeader, channels: Sequence[ChannelInfo]
     ) -> None:
         by_name = {channel.name.lower(): channel for channel in channels}
-        _require_fit(about, header, by_name)
+        if problem := misfit(about, header):
+            raise LabError(problem)
         own = [by_name[name.lower()] for name in about.channels]
         self._columns = [channel.column for channel in own]
         self._scales = np.array([[channel.scale] for channel in own])
@@ -89,7 +91,9 @@ def _trained_rate(about: Description, rate: float) -> float | None:
     return next((one for one in trained if abs(rate - one) <= RATE_TOLERANCE * one), None)
 
 
-def _require_fit(about: Description, header: StreamHeader, by_name: dict[str, ChannelInfo]) -> None:
+def misfit(about: Description, header: StreamHeader) -> Problem | None:
+    """How a stream differs from those that the model was trained on, if it does."""
+    by_name = {channel.name.lower(): channel for channel in stream_channels(header).channels}
     differences = []
     if missing := [name for name in about.channels if name.lower() not in by_name]:
         differences.append(
@@ -99,11 +103,9 @@ def _require_fit(about: Description, header: StreamHeader, by_name: dict[str, Ch
     if _trained_rate(about, header.rate) is None:
         trained = " or ".join(f"{rate:g}" for rate in about.recorded_rates or (about.sfreq,))
         differences.append(f"It runs at {header.rate:g} Hz; the model was trained at {trained} Hz.")
-    if differences:
-        raise LabError(
-            f"The stream '{header.name}' does not fit the model. {' '.join(differences)} Set the "
-            "amplifier as it was for the calibration, or calibrate again."
-        )
+    text = f"The stream '{header.name}' does not fit the model. {' '.join(differences)}"
+    fix = "Set the amplifier as it was for the calibration, or calibrate again."
+    return Problem("model-misfit", text, fix) if differences else None
 
 
 def best_fit(headers: Sequence[StreamHeader], abouts: Sequence[Description]) -> int:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from queue import Empty, SimpleQueue
 from typing import TextIO
 
+from ...analysis.io.lab_setup import LabSetup
 from ...analysis.models.saved import Description
 from ...common.problems import UnspokenError
 from ...paradigms.presentation.clocks import RealClock
@@ -37,11 +38,12 @@ def _serve(out: TextIO) -> None:
         Protocol.model_validate(start.protocol_tree),
     )
     try:
-        signals = _connect(start.uids)
+        signals, setup = _connect(start.uids), LabSetup.model_validate(start.setup)
+        headers = [setup.describe(signal.header) for signal in signals]
 
         def open_signal(abouts: Sequence[Description]) -> SignalWindows:
-            signal = signals[best_fit([one.header for one in signals], abouts)]
-            return SignalWindows(abouts, signal.header, signal.pull, clock, None, protocol)
+            index = best_fit(headers, abouts)
+            return SignalWindows(abouts, headers[index], signals[index].pull, clock, None, protocol)
 
         engine = FeedbackEngine(
             protocol, start.job, clock, open_signal, lambda: time.sleep(_RECORDER_LAG), answer

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...analysis.io.lab_setup import LabSetup
 from ...analysis.io.xdf_source import session_header
-from ...paradigms.markers import STREAM_NAME, Marker
-from ...paradigms.schema.protocol import Protocol
+from ...paradigms.markers import STREAM_NAME, Marker, SessionHeader
 from ...recorder.xdf import XdfFile, read_xdf, synchronized_stamps
 from ..control.conditioning import Window
 from ..control.preprocessing import WindowCutter
@@ -45,9 +45,7 @@ def replay(path: Path, model_folder: Path | None = None) -> Replay:
                 for t, m in zip(synchronized_stamps(stream)[0].tolist(), texts, strict=True)
                 if m
             ]
-            for recorded, again in _decode(
-                file, header.protocol, header.seed, markers, path, model_folder
-            ):
+            for recorded, again in _decode(file, header, markers, path, model_folder):
                 result.outputs += recorded.kind == OUTPUT
                 result.decisions += [again.fields] if recorded.kind == DECISION else []
                 result.differences += _differences(recorded, again)
@@ -58,8 +56,7 @@ def replay(path: Path, model_folder: Path | None = None) -> Replay:
 
 def _decode(
     file: XdfFile,
-    protocol: Protocol,
-    seed: int,
+    header: SessionHeader,
     markers: list[tuple[float, Marker]],
     path: Path,
     model_folder: Path | None,
@@ -68,14 +65,16 @@ def _decode(
     for time, marker in markers:
         step = marker.number("step") or 0
         if marker.kind == MODEL:
-            signal = _RecordedSignal(file, protocol, marker, path, model_folder)
+            signal = _RecordedSignal(file, header, marker, path, model_folder)
         elif marker.kind is None:
             mode, run = marker.fields.get("decoder", ""), marker.number("run")
             cues[step] = Cue(step, mode, marker.label, run, marker.number("trial"), time, None)
             decodings.pop(step, None)
         elif marker.kind in (OUTPUT, DECISION) and signal and step in cues:
             if step not in decodings:
-                decodings[step] = PhaseDecoding(signal.model, protocol.feedback, cues[step], seed)
+                decodings[step] = PhaseDecoding(
+                    signal.model, header.protocol.feedback, cues[step], header.seed
+                )
             if marker.kind == DECISION:
                 yield marker, decodings[step].decision()
                 continue
@@ -88,9 +87,9 @@ class _RecordedSignal:
     """The model that a marker names, and its windows in the file."""
 
     def __init__(
-        self, file: XdfFile, protocol: Protocol, marker: Marker, path: Path, given: Path | None
+        self, file: XdfFile, header: SessionHeader, marker: Marker, path: Path, given: Path | None
     ) -> None:
-        fields = marker.fields
+        fields, protocol = marker.fields, header.protocol
         own = fields.get("source") == "session"
         folder = given if given and not own else path.parent / Path(fields.get("folder", "")).name
         if not folder.is_dir() or folder == path.parent:
@@ -105,7 +104,8 @@ class _RecordedSignal:
         self._stream = stream = named[0]
         times, probe = synchronized_stamps(stream)[0], stream.read(0, round(stream.header.rate))
         self._times = np.maximum.accumulate(times)
-        self._cutter = WindowCutter(self.model.decoder.abouts, stream.header, probe, None, protocol)
+        described = LabSetup.recorded(header).describe(stream.header)
+        self._cutter = WindowCutter(self.model.decoder.abouts, described, probe, None, protocol)
 
     def windows(self, time: float, check: str) -> list[Window]:
         """Stamps are smoothed differently live, so the checksum says which samples it was."""
