@@ -14,6 +14,8 @@ examples:
 """
 
 import argparse
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,10 +24,12 @@ from ...common.text import printable
 from ..errors import LabError
 from ..simulated import Simulation
 from ..terminal.output import note, stop_request
-from . import epoch_options, options, simulate
+from . import epoch_options, options, session_options, simulate
 
 if TYPE_CHECKING:
     from ..control.session import ControlSettings
+
+_STUDY = Path("recordings")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--design", choices=("pointer", "tree", "maze"), required=True, help="the interface")
     add("--out", type=Path, required=True, metavar="OUT", help="the folder to write")
     add("--subject", default="", metavar="S", help="the participant's code, for the recording")
+    add("--session", default="", metavar="S", help="the session's code, for the recording")
+    add("--study", type=Path, metavar="DIR",
+        help="the study folder, for its lab-setup.yaml and its console (default: recordings, if "
+        "that exists)")  # fmt: skip
     add("--target", action="append", default=[], metavar="NAME",
         help="an icon, a pixel X,Y, a path in the tree or a level; repeat for more")  # fmt: skip
     add("--targets", type=options.number(int, 1, 10_000), metavar="N",
@@ -68,16 +76,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a simulated participant on a virtual clock; in --partial, it chooses")  # fmt: skip
     add("--live", action="store_true", help="with --simulate: in real time, over LSL, on screen")
     simulate.add_behaviour(parser)
-    options.add_wait(parser, "the EEG stream")
+    session_options.add_start(parser)
+    options.add_board(parser)
     options.add_network(parser)
     options.add_display(parser, None)
+    for action in parser._actions:  # these get their defaults from the lab's set-up
+        if action.dest.startswith(("screen", "window", "board")):
+            action.default = argparse.SUPPRESS
     epoch_options.add_epoching(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from ..control.decoder import Decoder, held_out_accuracy, load_models
+    from ..control.hosting import run_live
     from ..control.loop import REST_SECONDS
-    from ..control.session import RECORDING, SUMMARY, run_control
+    from ..control.session import RECORDING, SUMMARY, ControlSession
     from ..control.summary import summary_lines
 
     settings, trials = _settings(args), None
@@ -115,21 +128,34 @@ def run(args: argparse.Namespace) -> None:
         note("No model tells rest from speech, so every clean window is taken for a word.")
     if args.simulate and not (trials or model.about.simulated):
         note("The model was trained on a person, whom the simulated participant does not resemble.")
-    if settings.live:
-        options.start_lsl(args)
-    with stop_request() as stop:
-        summary = run_control(decoder, accuracy, trials, settings, stop)
-    print("\n".join(summary_lines(summary)))
-    print(printable(f"Saved: {args.out / RECORDING} and {args.out / SUMMARY}"))
-    if summary["stopped_by"] == "alarm":
-        raise LabError("An alarm did not end. Check the amplifier and the disk, and start again.")
+    with stop_request() as stop, ExitStack() as stack:
+        if settings.live:
+            options.start_lsl(args)
+            board = stack.enter_context(options.started_board(args))
+            settings = replace(settings, streams=(*board, *settings.streams))
+        session = ControlSession(decoder, accuracy, trials, settings)
+        try:
+            if settings.live:
+                run_live(session, stop)
+            else:
+                session.rehearse(stop)
+        finally:
+            if session.summary:
+                print("\n".join(summary_lines(session.summary)))
+                print(printable(f"Saved: {args.out / RECORDING} and {args.out / SUMMARY}"))
 
 
 def _settings(args: argparse.Namespace) -> "ControlSettings":
+    from ...analysis.io.lab_setup import LabSetup
     from ...paradigms.displays import Window, has_screen
     from ..control.choosing import Aids
     from ..control.session import ControlSettings
 
+    study, typed_board = args.study or (_STUDY if _STUDY.is_dir() else None), "board" in args
+    setup = LabSetup.load(study) if study else LabSetup()
+    session_options.apply_setup(args, setup)
+    if args.simulate or args.partial:
+        setup, args.board = LabSetup(), None
     live, streams = args.live or not args.simulate, args.stream or [None]
     display = args.display or ("pygame" if has_screen() or not args.simulate else "offscreen")
     unused = args.model and sorted(epoch_options.epoching(args).keys() - {"stream", "unit"})
@@ -147,6 +173,10 @@ def _settings(args: argparse.Namespace) -> "ControlSettings":
             (args.artefacts or args.gain_spread) and not args.simulate,
             "--artefacts and --gain-spread are for a rehearsal. Add --simulate.",
         ),
+        (
+            typed_board and (args.simulate or args.partial),
+            "--simulate and --partial use no amplifier. Leave out --board.",
+        ),
         (args.folder and args.design != "tree", "--folder is for --design tree. Leave it out."),
         (
             args.partial and not args.simulate and display == "offscreen",
@@ -162,15 +192,18 @@ def _settings(args: argparse.Namespace) -> "ControlSettings":
         random_targets=args.targets,
         seed=args.seed,
         subject=args.subject,
+        session=args.session,
         folder=args.folder,
         simulation=Simulation(**simulate.behaviour(args)) if args.simulate else None,
         aids=Aids(args.repair, args.predict, args.error_rate, args.recentre),
         confidence=args.confidence,
         pairs=args.pairs,
         live=live,
-        stream=streams[0],
+        streams=tuple(args.stream or ()) if args.model else (),
         unit=args.unit,
-        wait=args.wait,
+        start=session_options.start_condition(args),
+        study=study,
+        setup=setup,
         display=display,
         window=Window(args.screen, args.window),
         desktop=args.desktop,

@@ -1,7 +1,6 @@
 """The closed loop: rest, prompt, decide, act. Its clock, screen and signal are passed in."""
 
 import math
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,10 +8,11 @@ from typing import Any, NamedTuple
 
 from ...paradigms.displays.base import Display
 from ...paradigms.markers import Marker
+from ...paradigms.planning.plan import Phase
 from ...paradigms.presentation.clocks import Clock
 from ...paradigms.presentation.marker_sender import MarkerSender
+from ...paradigms.presentation.supervisor import Supervisor
 from ...paradigms.schema.keys import ESCAPE
-from ...recorder.recording.health import Alarm
 from .choosing import Chooser, Decision, Option, Vocabulary
 from .conditioning import WARM_UP
 from .decoder import Decoder, Scores, spell_shares
@@ -27,7 +27,6 @@ LOOK_SECONDS = 2.0
 """Time for the participant to find a new target on the screen."""
 STEP_LIMIT_FACTOR = 3
 """A target is given up after this many times the fewest steps that it needs."""
-LONGEST_ALARM = 120.0
 POLL = 0.0005
 _MESSAGES = {"noisy": "Too noisy", "rest": "No word heard", "unsure": "Not sure"}
 
@@ -123,8 +122,9 @@ class Devices:
     display: Display
     markers: MarkerSender
     feed: Feed
-    stop: threading.Event = field(default_factory=threading.Event)
-    alarms: Callable[[], Sequence[Alarm]] = tuple
+    supervisor: Supervisor
+    targets: Sequence[Phase] = ()
+    """Each target as the supervisor knows it."""
     act: Callable[[Transition[Any]], None] | None = None
     """Carries a step out on the real desktop."""
 
@@ -143,7 +143,7 @@ class ControlLoop:
         self.stopped_by: str | None = None
         self.simulated = devices.feed.simulated
         self._design, self._devices = design, devices
-        self.vocabulary, self.chooser = vocabulary, chooser
+        self._vocabulary, self._chooser = vocabulary, chooser
         self._options = vocabulary.draw()
         self._trial = self._step = 0
 
@@ -158,13 +158,14 @@ class ControlLoop:
             for target in targets or [None]:
                 self._attempt(target)
         except _StoppedError as stop:
+            self._send_events()
             self.stopped_by = str(stop)
             self._event("abort", by=self.stopped_by)
         else:
             self._event("end")
 
     def _attempt(self, target: Any) -> None:
-        design, feed = self._design, self._devices.feed
+        design, feed, supervisor = self._design, self._devices.feed, self._devices.supervisor
         self.attempts.append(attempt := TargetAttempt(None if target is None else str(target)))
         view = ControlFrame(design, design.start(target), target, self._words, feed.simulated)
         view = replace(view, on_desktop=self._devices.act is not None, keyed=feed.keyed)
@@ -173,13 +174,20 @@ class ControlLoop:
         )
         if target is not None:
             self._event("target", target=target)
-        self.chooser.reset()
-        warm_up = 0 if self._trial else feed.warm_up
-        self._rest(view, max(LOOK_SECONDS - REST_SECONDS, feed.lead, warm_up))
+        self._chooser.reset()
+        for phase in self._devices.targets[len(self.attempts) - 1 :][:1]:
+            supervisor.phase_started(phase, self._devices.clock.now())
+        if self._trial:
+            self._rest(view, max(LOOK_SECONDS - REST_SECONDS, feed.lead))
+        else:
+            self._rest(
+                replace(view, message="Get ready"), max(LOOK_SECONDS, feed.lead, feed.warm_up)
+            )
         while not attempt.reached and len(attempt.turns) < limit:
-            self._wait_out_alarms(view)
+            self._pause_if_asked(view)
             view = self._turn(view, attempt)
         self._event("reached" if attempt.reached else "missed", target=target)
+        supervisor.trial_finished(len(self.attempts))
         self._rest(
             replace(view, message="Reached" if attempt.reached else "Not reached"), REST_SECONDS
         )
@@ -190,7 +198,7 @@ class ControlLoop:
         began = self._rest(view, REST_SECONDS)
         reading = self._prompt(view, best[0] if best else None)
         last_action = state.history[-1][0] if state.history else ""
-        decision = self.chooser.choose(reading.scores, self._options, state.menu, last_action)
+        decision = self._chooser.choose(reading.scores, self._options, state.menu, last_action)
         choice, seconds = decision.choice, devices.clock.now() - began
         step = None if choice is None else design.step(state, choice)
         self._mark_decision(reading, decision, step)
@@ -216,7 +224,7 @@ class ControlLoop:
             devices.act(step)
         said = _MESSAGES.get(decision.outcome) or f'Heard "{self._words[choice or 0]}"'
         if step:
-            self._options, state = self.vocabulary.draw(), step.after
+            self._options, state = self._vocabulary.draw(), step.after
         return replace(view, state=state, words=self._words, last=step, message=said)
 
     def _prompt(self, view: ControlFrame, needed: int | None) -> Reading:
@@ -226,7 +234,7 @@ class ControlLoop:
         label = self._words[needed] if devices.feed.intent_known and needed is not None else ""
         onset = show(devices.display, replace(view, prompting=True, last=None, message=""))
         fields = {"trial": self._trial, "word": label or None, "menu": view.state.menu}
-        if label and needed is not None and self.vocabulary.has_pairs:
+        if label and needed is not None and self._vocabulary.has_pairs:
             fields["class"] = devices.feed.decoder.words[self._options[needed].column]
         self._phase(PROMPT, label, onset, devices.feed.decoder.seconds, fields)
         due = onset + devices.feed.decoder.seconds
@@ -247,20 +255,19 @@ class ControlLoop:
             self._idle(began + seconds)
         return began
 
-    def _wait_out_alarms(self, view: ControlFrame) -> None:
-        devices, began = self._devices, self._devices.clock.now()
-        if not (alarms := [alarm for alarm in devices.alarms() if alarm.serious]):
+    def _pause_if_asked(self, view: ControlFrame) -> None:
+        devices, supervisor = self._devices, self._devices.supervisor
+        if not (reason := supervisor.reason_to_pause()):
             return
-        for alarm in alarms:
-            self._event("alarm", cause=alarm.cause, stream=alarm.stream, text=alarm.text)
-        show(devices.display, replace(view, last=None, alarm=alarms[0].text))
-        while any(alarm.serious for alarm in devices.alarms()):
-            if devices.clock.now() > began + LONGEST_ALARM:
-                raise _StoppedError("alarm")
+        self._event("pause", by=reason)
+        supervisor.pause_changed(True)
+        show(devices.display, replace(view, last=None, paused=True))
+        while supervisor.reason_to_pause():
             self._idle(math.inf)
-        for alarm in alarms:
-            self._event("clear", cause=alarm.cause, stream=alarm.stream)
-        self._rest(replace(view, last=None), max(REST_SECONDS, devices.feed.lead))
+        self._event("resume")
+        supervisor.pause_changed(False)
+        ready = replace(view, last=None, message="Get ready")
+        self._rest(ready, max(LOOK_SECONDS, devices.feed.lead))
 
     def _idle(self, until: float) -> None:
         devices = self._devices
@@ -270,9 +277,22 @@ class ControlLoop:
 
     def _keys(self) -> Sequence[str]:
         keys = self._devices.display.keys()
-        if ESCAPE in keys or self._devices.stop.is_set():
-            raise _StoppedError(ESCAPE if ESCAPE in keys else "operator")
+        supervisor = self._devices.supervisor
+        self._send_events()
+        # On the real desktop, Escape must always stop at once.
+        if ESCAPE in keys and (self._devices.act or supervisor.escape_stops()):
+            raise _StoppedError(ESCAPE)
+        if reason := supervisor.reason_to_stop():
+            raise _StoppedError(reason)
         return keys
+
+    def _send_events(self) -> None:
+        for marker in self._devices.supervisor.events():
+            fields = dict(marker.fields)
+            if "trial" in fields:  # the operator's trials are targets, and the file's are prompts
+                fields |= {"block": fields["trial"], "trial": str(self._trial)}
+            if marker.kind != "spoiled":
+                self._event(marker.kind or "", **fields)
 
     def _mark_decision(
         self, reading: Reading, decision: Decision, step: Transition[Any] | None
@@ -285,7 +305,7 @@ class ControlLoop:
             intended=None if reading.intended is None else words[reading.intended],
             action=step.action if step else None,
             **reading.scores.fields,
-            offered=",".join(words) if self.vocabulary.has_pairs else None,
+            offered=",".join(words) if self._vocabulary.has_pairs else None,
             combined=spell_shares(decision.combined),
             trial=self._trial,
             step=self._step,

@@ -41,7 +41,7 @@ class ControlFrame:
     last: Transition[Any] | None = None
     message: str = ""
     """The word that was decoded last, or why none was."""
-    alarm: str = ""
+    paused: bool = False
 
     @property
     def animated(self) -> bool:
@@ -65,8 +65,8 @@ def show(display: Display, view: ControlFrame, elapsed: float = 0.0) -> float:
 
 def draw_frame(stage: Stage, view: ControlFrame, elapsed: float = 0.0) -> list[Placed]:
     """The pictures of one frame, back to front."""
-    if view.alarm:
-        return [Placed(stage.text(f"Paused. {view.alarm}", 0.045, _TARGET))]
+    if view.paused:
+        return [Placed(stage.text(stage.screen.paused, 0.045, _INK))]
     if isinstance(view.design, Pointer):
         picture = _pointer(stage, view, view.design)
     elif isinstance(view.design, Tree):

@@ -41,7 +41,6 @@ class Interface(ABC, Generic[Place, Target]):
 
     name: str
     menus: Mapping[str, Sequence[str]]
-    needs_target = False
     undo_steps = math.inf
     """The number of choices from the first menu to an undo."""
 

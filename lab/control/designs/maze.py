@@ -31,7 +31,6 @@ class MazeGame(Interface[Robot, Level]):
     """If the model's words are not maze commands, they stand for LEFT, RIGHT, UP, ..."""
 
     name = "maze"
-    needs_target = True
 
     def __init__(self, words: Sequence[str]) -> None:
         if len(words) > len(COMMANDS):

@@ -95,7 +95,7 @@ def test_a_named_icon_is_reached_and_really_double_clicked(
         other_program(monkeypatch) as heard,
         control(calibrated, tmp_path, "pointer", *options) as run,
     ):
-        wait_until(lambda: len(events_of(tmp_path, "decision")) > 2, timeout=120)
+        wait_until(lambda: sum("word" in d for d in events_of(tmp_path, "decision")) > 2, 120)
         red, green, _ = ImageGrab.grab(xdisplay=screen).getpixel((200, 400))
         assert green + 100 < red < 200, "the red window must show through the overlay"
         finished(run)
