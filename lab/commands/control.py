@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...common.files import require_free
+from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
 from ..simulated import Simulation
@@ -87,6 +88,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..session.ipc import report_refusal
+
+    try:
+        _control(args)
+    except UnspokenError as error:
+        if args.study:
+            report_refusal(args.study, error.problem)
+        raise
+
+
+def _control(args: argparse.Namespace) -> None:
     from ..control.decoder import Decoder, held_out_accuracy, load_models
     from ..control.hosting import run_live
     from ..control.loop import REST_SECONDS
