@@ -16,8 +16,8 @@ from ..epoching.storage import is_epochs_file, trial_table
 from ..errors import AnalysisError
 from ..io.opening import distinct_paths
 from ..models.saved import Description, Model, load_model
+from .design import Indices
 from .source import Data, Source
-from .splits import Indices
 from .tasks import select
 
 log = logging.getLogger("unspoken")

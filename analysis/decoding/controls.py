@@ -1,11 +1,10 @@
 """Controls: the same labels, decoded from things that are not the speech in the EEG.
 
-All use ridge regression on the task's own leak-free folds. Its predictions are linear in the
-labels, so refitting it for every permutation is one matrix product.
+All use the task's own leak-free folds.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import mne
@@ -21,8 +20,9 @@ from ..errors import AnalysisError
 from ..models.base import MICROVOLTS, spread
 from ..models.covariance import Covariance, TangentSpace
 from ..models.features import band_passed, segment_means
-from .scoring import balanced_accuracy, p_value
-from .splits import Indices, Split, numbered, one_label_each, shuffled_labels
+from .design import Indices, numbered, one_label_each, shuffled_labels, smallest_p
+from .ridge import ridge_accuracies
+from .scoring import p_value
 from .tasks import Task
 from .validation import one_thread
 
@@ -75,6 +75,10 @@ def run_controls(task: Task, recut: Recut | None, seed: int) -> list[dict[str, A
             "and not speech.",
         ),
     }
+    if "emg" in task.kinds:  # muscle is then the signal, and no confound
+        del controls["EMG alone"]
+    if "eeg" not in task.kinds:
+        del controls["high band alone"]
     rows = []
     for name, (features, alarm) in controls.items():
         row: dict[str, Any] = {"analysis": task.analysis.title, "control": name, "fired": False}
@@ -85,36 +89,31 @@ def run_controls(task: Task, recut: Recut | None, seed: int) -> list[dict[str, A
             rows.append(row | {"accuracy": None, "p_value": None, "message": f"Not run. {error}"})
             continue
         fired = row["p_value"] <= ALARM and row["accuracy"] > row["chance"]
-        rows.append(row | {"fired": fired, "message": alarm if fired else "No effect was found."})
+        message = alarm if fired else "No effect was found."
+        row["too_few"] = row["smallest_p"] > ALARM
+        if row["too_few"]:
+            message = (
+                "It cannot fire: the design allows so few labellings that even a perfect effect "
+                f"would give p = {row['smallest_p']:.2g}. Record more blocks."
+            )
+        rows.append(row | {"fired": fired, "message": message})
     return rows
 
 
 def _decode(task: Task, keep: Indices, features: NDArray, seed: int) -> dict[str, Any]:
-    design, split = task.design.subset(keep), replace(task.split, folds=task.split.folds[keep])
+    design, split = task.design.subset(keep), task.split.subset(keep)
     if len(keep) == 0 or design.labels.max() == 0 or not split.trains_on_all(design.labels):
         raise AnalysisError("Too few of the epochs have what it needs.")
-    labels = np.vstack([design.labels, shuffled_labels(design, split, PERMUTATIONS, seed)])
-    accuracy, *null = balanced_accuracy(labels, _ridge_predictions(features, labels, split))
+    labels = np.vstack([design.labels, shuffled_labels(design, split.folds, PERMUTATIONS, seed)])
+    accuracy, *null = ridge_accuracies(features, labels, split)
     return {
         "accuracy": float(accuracy),
         "chance": 1 / int(design.labels.max() + 1),
         "p_value": p_value(accuracy, np.array(null)),
         "n": len(keep),
+        "null_mean": float(np.mean(null)),
+        "smallest_p": smallest_p(design.labels, labels[1:]),
     }
-
-
-def _ridge_predictions(features: NDArray, labels: NDArray, split: Split) -> NDArray:
-    """The held-out predictions for each row of labels."""
-    predicted = np.empty_like(labels)
-    for train, test in split.pairs():
-        centred = features - features[train].mean(axis=0)
-        kernel = centred @ centred[train].T
-        penalty = np.trace(kernel[train]) / len(train) / 2 + 1e-12
-        hat = np.linalg.solve(kernel[train] + penalty * np.eye(len(train)), kernel[test].T)
-        members = (labels[:, train] == code for code in range(labels.max() + 1))
-        scores = [inside @ hat / np.maximum(inside.sum(1, keepdims=True), 1) for inside in members]
-        predicted[:, test] = np.argmax(scores, axis=0)
-    return predicted
 
 
 def _tangent(data: NDArray) -> NDArray:
@@ -147,7 +146,8 @@ class _ControlFeatures:
 
     def high_band(self) -> Features:
         """The covariance of the EEG above 35 Hz."""
-        keep, data, sfreq = self._unfiltered(self.task.channels)
+        kinds = zip(self.task.channels, self.task.kinds, strict=True)
+        keep, data, sfreq = self._unfiltered([name for name, kind in kinds if kind == "eeg"])
         low, high = HIGH_BAND[0], min(HIGH_BAND[1], 0.45 * sfreq)
         if high < low + 5:
             raise AnalysisError(f"A signal sampled at {sfreq:g} Hz has no such band.")
@@ -158,11 +158,13 @@ class _ControlFeatures:
         return keep, _tangent(band_passed(np.diff(data), (low, high), sfreq))
 
     def before_cue(self) -> Features:
-        """The covariance of the EEG in the second before each trial's cue."""
+        """The covariance of the decoded channels in the second before each trial's cue."""
         task, table = self.task, trial_table(self.task.epochs).iloc[self.task.rows]
         if not one_label_each(task.design.labels, task.design.trials):
             raise AnalysisError("The classes share their trials, and so their cue.")
-        first = np.unique(task.design.trials, return_index=True)[1]
+        # After a block's first cue, the participant knows the label of all its trials.
+        units = task.design.units if task.analysis.cue else task.design.trials
+        first = np.unique(units, return_index=True)[1]
         first = np.sort(first[table["trial"].notna().to_numpy()[first]])
         if not self.recut:
             return first, _tangent(self._before_in_epochs(task.rows[first]))
@@ -225,14 +227,15 @@ def _counterparts(
 ) -> tuple[Indices, Indices]:
     """Which of our epochs are in another cut of the same recordings, and at which of its rows.
 
-    With ``at_cue``, the counterpart is the first cue of the last trial to start before the epoch.
+    With ``at_cue``, the counterpart is the last cue before the epoch; of a trial's cues, the first.
     """
     keys = ["run", "file", "onset"]
     left = ours[keys].assign(ours=np.arange(len(ours))).sort_values("onset")
     right = theirs[[*keys, "trial"]].assign(theirs=np.arange(len(theirs))).sort_values("onset")
     if at_cue:
         # An onset that is taken from a muscle can come a little before its phase's marker.
-        right = right.drop_duplicates(["run", "trial"]).assign(onset=lambda cue: cue["onset"] - 0.5)
+        firsts = ~right.duplicated(["run", "trial"]) | right["trial"].isna()
+        right = right[firsts].assign(onset=lambda cue: cue["onset"] - 0.5)
     both = pd.merge_asof(left, right, on="onset", by=keys[:2], tolerance=None if at_cue else 1e-4)
     both = both.dropna(subset="theirs").drop_duplicates("theirs").sort_values("ours")
     if both.empty:

@@ -11,7 +11,7 @@ from scipy.signal import resample_poly
 
 from ...paradigms.schema.analyses import DifferenceMap
 from ..errors import AnalysisError
-from .splits import shuffled_labels
+from .design import shuffled_labels
 from .tasks import Task
 
 PERMUTATIONS = 999
@@ -26,7 +26,7 @@ def difference_map(task: Task, settings: DifferenceMap, seed: int) -> dict[str, 
     data, times = _resampled(replace(task, samples=slice(None)), settings)
     ranks = stats.rankdata(data.reshape(len(data), -1), axis=0) - (len(data) + 1) / 2
     observed = _statistic(ranks, task.design.labels)
-    shuffles = shuffled_labels(task.design, task.split, PERMUTATIONS, seed)
+    shuffles = shuffled_labels(task.design, task.split.folds, PERMUTATIONS, seed)
     largest = np.sort([_statistic(ranks, labels).max() for labels in shuffles])
     reached = len(largest) - np.searchsorted(largest, observed - 1e-9)
     maps = {

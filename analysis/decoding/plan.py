@@ -8,17 +8,19 @@ from typing import Any
 from pydantic import ValidationError
 
 from ...common.problems import Problem, suggest
-from ...paradigms.schema.analyses import Analysis
+from ...paradigms.schema.analyses import Analysis, Signals, Unit
 from ...paradigms.schema.base import explain
+from ..epoching.storage import trial_table
 from ..errors import AnalysisError
 from ..models.pipelines import PIPELINES, Spec, make_pipeline, require_pipeline, settings_of
 from .source import Source
-from .tasks import Task, make_tasks
+from .tasks import Task, make_tasks, mixed_conditions, select
 from .transfer import TransferValidation
 from .validation import PERMUTATIONS, Test, Validation
 
 DEFAULT_PIPELINE = "tangent-logistic"
 MAX_PERMUTATIONS = 100_000
+_MOST_CONDITIONS = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class DecodingRequest:
     """The names of the declared analyses to run. By default, all."""
     label: str | None = None
     """A metadata column to decode, on the epochs of the first analysis."""
+    signals: str | None = None
+    """``eeg``, ``emg`` or ``both``, in place of each analysis's own."""
+    align: str | None = None
+    """``run``, ``session`` or ``subject``: the unit that is re-centred on its own epochs."""
     preset: str | None = None
     """``small`` for networks that train in minutes on a laptop."""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -47,8 +53,9 @@ class DecodingRequest:
     def __post_init__(self) -> None:
         for name in _listed(self.pipeline):
             require_pipeline(name)
-        if self.test not in (None, *(tests := typing.get_args(Test))):
-            raise AnalysisError(f"There is no test '{self.test}'. {suggest(str(self.test), tests)}")
+        for key, kind in (("test", Test), ("signals", Signals), ("align", Unit)):
+            if (value := getattr(self, key)) not in (None, *(known := typing.get_args(kind))):
+                raise AnalysisError(f"There is no {key} '{value}'. {suggest(str(value), known)}")
         if self.permutations is not None and not 1 <= self.permutations <= MAX_PERMUTATIONS:
             raise AnalysisError(f"Give from 1 to {MAX_PERMUTATIONS:,} permutations.")
 
@@ -74,7 +81,8 @@ def plan_decoding(source: Source, request: DecodingRequest) -> DecodingPlan:
             raise AnalysisError(f"Two analyses are called '{analysis.title}'. Give each a 'name'.")
         specs = _specs(analysis, float(source.epochs.info["sfreq"]), request)
         try:
-            tasks = make_tasks(source.epochs_for(analysis), analysis)
+            epochs = source.epochs_for(analysis)
+            tasks = make_tasks(epochs, analysis, source.positions(epochs))
             plan.validations[analysis.title] = list(_validations(tasks, specs, request))
         except AnalysisError as error:
             plan.skipped[analysis.title] = error.problem
@@ -90,7 +98,7 @@ def plan_decoding(source: Source, request: DecodingRequest) -> DecodingPlan:
 def choose_analyses(source: Source, request: DecodingRequest) -> list[Analysis]:
     """The declared analyses as the request changes them; without any, one of every label."""
     named = [name for name in _listed(source.epoching.get("names", ())) if name != "*"]
-    analyses = list(source.analyses) or [Analysis(pipeline=DEFAULT_PIPELINE, epochs=tuple(named))]
+    analyses = list(source.analyses) or _default_analyses(source, named)
     by_title = {analysis.title: analysis for analysis in analyses}
     for name in _listed(request.analysis):
         if name not in by_title:
@@ -101,9 +109,20 @@ def choose_analyses(source: Source, request: DecodingRequest) -> list[Analysis]:
         changes |= {"pipeline": pipelines[0], "baselines": tuple(pipelines[1:])}
     if {"tmin", "tmax"} & source.epoching.keys():
         changes["windows"] = ()
+    changes |= {key: value for key in ("signals", "align") if (value := getattr(request, key))}
     if request.label:
         analyses = [_relabelled(analyses[0], request.label)]
     return [analysis.model_copy(update=changes) for analysis in analyses]
+
+
+def _default_analyses(source: Source, epochs: Sequence[str]) -> list[Analysis]:
+    """One of every label. If a label occurs in several conditions, then also one for each."""
+    whole = Analysis(pipeline=DEFAULT_PIPELINE, epochs=tuple(epochs))
+    conditions = mixed_conditions(trial_table(source.epochs), *select(source.epochs, whole, {}))
+    return [whole] + [
+        whole.model_copy(update={"name": f"label, {one}", "only": {"condition": (one,)}})
+        for one in (conditions if len(conditions) <= _MOST_CONDITIONS else ())
+    ]
 
 
 def _relabelled(analysis: Analysis, label: str) -> Analysis:

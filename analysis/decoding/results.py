@@ -15,6 +15,7 @@ from ..models.pipelines import settings_of
 from ..models.saved import Description
 from .controls import run_controls
 from .difference_map import difference_map
+from .limits import limits
 from .plan import DecodingPlan, DecodingRequest
 from .scoring import compare_pipelines
 from .source import Source
@@ -55,6 +56,10 @@ def assemble(
         "difference_maps": maps,
         "skipped": [{"analysis": name, "reason": str(why)} for name, why in plan.skipped.items()],
         "notes": notes,
+        "limits": [
+            *dict.fromkeys(n for one in plan.flat for n in one.task.notes),
+            *limits(rows, controls),
+        ],
         "models": [],
         "files": Provenance.of(source.epochs).files,
         "epochs_sha256": digest(source.epochs.get_data(copy=False)),
@@ -83,6 +88,13 @@ def describe(validation: Validation, results: dict[str, Any]) -> Description:
     task, spec = validation.task, validation.spec
     provenance = Provenance.of(task.epochs)
     recipe = provenance.recipe
+    steps = recipe and recipe.preprocessing
+    resampled = any(rate != task.sfreq for rate in provenance.rates)
+    if recipe and steps and steps.causal and resampled and task.times[-1] < task.epochs.tmax:
+        # A live decoder would otherwise wait for the resampler to see past the window's end.
+        end = {"end": float(task.times[-1]), "length": None}
+        rules = {name: rule.model_copy(update=end) for name, rule in recipe.epochs.items()}
+        recipe = recipe.model_copy(update={"epochs": rules})
     return Description.model_validate(
         {
             "task": task.name,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ..errors import AnalysisError
-from .splits import Design, Indices
+from .design import Design, Indices
 
 ALPHA = 0.05
 OVERLAP = 2.0

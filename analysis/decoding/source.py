@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+from numpy.typing import NDArray
 
 from ...paradigms.schema.analyses import Analysis
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
@@ -19,6 +20,7 @@ from ..errors import AnalysisError
 from ..execution.cache import file_hash
 from ..io.opening import OpenRecordings, Paths, distinct_paths
 from .controls import Recut
+from .overlap import sample_positions
 
 Data = mne.BaseEpochs | Paths
 _LOWEST_RECUT_RATE = 256.0
@@ -54,6 +56,7 @@ class Source:
         self.analyses: Sequence[Analysis] = (recipe and recipe.analyses) or self._recipe.analyses
         """What the recipe or the protocol declares."""
         self._named: dict[tuple[str, ...], mne.BaseEpochs] = {}
+        self._positions: dict[int, NDArray] = {}
         self._recuts: dict[str, mne.BaseEpochs] = {}
 
     def epochs_for(self, analysis: Analysis) -> mne.BaseEpochs:
@@ -68,6 +71,12 @@ class Source:
         if names not in self._named:
             self._named[names] = make_epochs(self._files, names=names, **self.epoching)
         return self._named[names]
+
+    def positions(self, epochs: mne.BaseEpochs) -> NDArray:
+        """The `sample_positions` of epochs from this source."""
+        if id(epochs) not in self._positions:
+            self._positions[id(epochs)] = sample_positions(epochs)
+        return self._positions[id(epochs)]
 
     def recut(self, epochs: mne.BaseEpochs) -> Recut | None:
         """What cuts the recordings behind these epochs again, if there are any."""

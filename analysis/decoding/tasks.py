@@ -14,9 +14,20 @@ from ...paradigms.schema.analyses import Analysis, Filter
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
 from ..errors import AnalysisError
-from .splits import Design, Indices, Split, leak_free_split, named_split, numbered
+from ..models.alignment import recentre
+from . import SESSION
+from .confounds import check_confounds
+from .design import Design, Indices, numbered, one_label_each
+from .overlap import count_once
+from .splits import Split, leak_free_split, named_split
 
 MAX_CLASSES = 1000
+_COLUMNS = {
+    "run": ("run",),
+    "session": (SESSION, "session", "session_id", "ses"),
+    "subject": ("subject", "participant", "participant_id", "subject_id", "sub"),
+}
+"""The metadata columns that may name each unit."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +44,21 @@ class Task:
     split: Split
     """The leak-free split."""
     samples: slice
+    channels: list[str]
+    """Those of the analysis's signals that are not marked bad."""
+    positions: NDArray[np.float64]
+    """Of all the epochs, from `sample_positions`."""
     notes: list[str] = field(default_factory=list)
 
     @property
-    def channels(self) -> list[str]:
-        """The EEG channels that are not marked bad."""
-        picks = mne.pick_types(self.epochs.info, eeg=True, exclude="bads")
-        return [self.epochs.ch_names[pick] for pick in picks]
+    def kinds(self) -> list[str]:
+        """The type of each channel: ``eeg`` or ``emg``."""
+        return self.epochs.get_channel_types(self.channels)
+
+    @property
+    def signals(self) -> str:
+        """What is decoded, for people: EEG, EMG, or EEG and EMG."""
+        return " and ".join(sorted(set(self.kinds))).replace("eeg", "EEG").replace("emg", "EMG")
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -57,46 +76,141 @@ class Task:
         window = self.epochs.get_data(copy=False)[:, :, self.samples]
         return window[np.ix_(self.rows if rows is None else rows, picks)]
 
+    def aligned_data(self, rows: Indices | None = None) -> NDArray[np.float64]:
+        """What the pipeline gets: `data`, re-centred if the analysis asks for it."""
+        if not (unit := self.analysis.align):
+            return self.data(rows)
+        rows = self.rows if rows is None else rows
+        basis = np.union1d(self.rows, rows)
+        units = alignment_units(trial_table(self.epochs), unit)[basis]
+        return recentre(self.data(basis), units)[np.searchsorted(basis, rows)]
 
-def make_tasks(epochs: mne.BaseEpochs, analysis: Analysis) -> list[Task]:
+
+def make_tasks(epochs: mne.BaseEpochs, analysis: Analysis, positions: NDArray) -> list[Task]:
     """A task for each window. Raises AnalysisError if the epochs cannot answer the analysis."""
-    if not len(mne.pick_types(epochs.info, eeg=True, exclude="bads")):
-        raise AnalysisError("The epochs have no EEG channel. Choose another --stream.")
+    channels = _channels(epochs, analysis)
     table, (rows, names) = trial_table(epochs), select(epochs, analysis, analysis.only)
     present = sorted(set(names))
     classes = tuple(name for name in analysis.classes or present if name in present)
     _require_classes(classes, names, analysis, table)
-    notes = [
-        f"{analysis.title}: no epoch is of the class '{name}', which is left out."
-        for name in analysis.classes
-        if name not in classes
-    ]
-    notes += _on_pooled_conditions(table, rows, names, analysis)
-    design = Design.of(table, rows, pd.Index(classes).get_indexer(names))
-    if analysis.hold_out:
-        split = named_split(design, analysis.hold_out, texts(table, analysis.hold_out)[rows])
+    grouped, kept, remarks = count_once(table, rows, names, positions)
+    rows, names = rows[kept], names[kept]
+    _require_classes(classes, names, analysis, table)
+    design = Design.of(grouped, rows, pd.Index(classes).get_indexer(names))
+    if column := analysis.hold_out:
+        split = named_split(design, column, texts(table, column)[rows], positions[rows])
     else:
-        split = leak_free_split(design)
+        split = leak_free_split(design, positions=positions[rows])
+    remarks += check_confounds(
+        design,
+        classes,
+        order_known=Provenance.of(epochs).order_known,
+        aligned_by_run=analysis.align == "run",
+    )
+    absent = (name for name in analysis.classes if name not in classes)
+    remarks += [f"no epoch is of the class '{name}', which is left out." for name in absent]
+    remarks += _on_pooled_conditions(table, rows, names, analysis)
+    remarks += _on_pooled_participants(table, rows, analysis)
+    remarks += _on_alignment(table, rows, design, analysis)
+    notes = [f"{analysis.title}: {remark}" for remark in remarks]
     windows = dict(_windows(epochs, analysis, notes)) or {analysis.title: slice(None)}
     return [
-        Task(name, analysis, epochs, rows, classes, design, split, samples, notes)
+        Task(
+            name,
+            analysis,
+            epochs,
+            rows,
+            classes,
+            design,
+            split,
+            samples,
+            channels,
+            positions,
+            notes,
+        )
         for name, samples in windows.items()
     ]
+
+
+def _channels(epochs: mne.BaseEpochs, analysis: Analysis) -> list[str]:
+    kinds = dict(zip(epochs.ch_names, epochs.get_channel_types(), strict=True))
+    good = {name: kind for name, kind in kinds.items() if name not in epochs.info["bads"]}
+    signals = analysis.signals or ("eeg" if "eeg" in kinds.values() else "emg")
+    wanted = ("eeg", "emg") if signals == "both" else (signals,)
+    if missing := [kind.upper() for kind in wanted if kind not in good.values()]:
+        lacking = missing[0] if analysis.signals or signals == "eeg" else "EEG or EMG"
+        raise AnalysisError(
+            f"The epochs have no {lacking} channel that is not marked bad. Choose other --signals "
+            "or another --stream, or check the channels' types with 'unspoken inspect'."
+        )
+    return [name for name, kind in good.items() if kind in wanted]
+
+
+def alignment_units(table: pd.DataFrame, unit: str) -> Indices:
+    """The run, session or subject of each epoch. If no column names it, each file is one."""
+    subject = _column_for(table, "subject")
+    own = _column_for(table, unit) or ("file" if "file" in table else None)
+    if unit == "subject" and SESSION in table:  # a study analyses one subject at a time
+        own = None
+    columns = [texts(table, column) for column in (subject, own) if column]
+    return numbered(*columns) if columns else np.zeros(len(table), np.intp)
+
+
+def _column_for(table: pd.DataFrame, unit: str) -> str | None:
+    by_lower_case = {str(column).lower(): column for column in table}
+    return next((by_lower_case[name] for name in _COLUMNS[unit] if name in by_lower_case), None)
+
+
+def _on_alignment(
+    table: pd.DataFrame, rows: Indices, design: Design, analysis: Analysis
+) -> list[str]:
+    if not (unit := analysis.align):
+        return []
+    units = numbered(alignment_units(table, unit)[rows])
+    notes = [
+        f"each {unit} ({units.max() + 1} in all) is re-centred on its own epochs, without their "
+        "labels. That includes the test epochs, so a live decoder needs some data first."
+    ]
+    if not _column_for(table, unit) and "file" in table and SESSION not in table:
+        notes.append(f"the data names no {unit}, so each file counts as one.")
+    if one_label_each(design.labels, units):
+        notes.append(f"each {unit} has one class, so re-centring removes differences in power.")
+    return notes
+
+
+def _on_pooled_participants(table: pd.DataFrame, rows: Indices, analysis: Analysis) -> list[str]:
+    column = _column_for(table, "subject")
+    if not column or column in (analysis.hold_out, analysis.label):
+        return []
+    if len(people := sorted(set(texts(table, column)[rows]) - {""})) < 2:
+        return []
+    names = ", ".join([*people[:5], "..."] if people[5:] else people)
+    return [
+        f"{len(people)} participants are pooled ({names}), so the accuracy is neither that of one "
+        "person nor a test of the group. 'unspoken study' gives both."
+    ]
+
+
+def mixed_conditions(table: pd.DataFrame, rows: Indices, names: NDArray) -> list[str]:
+    """The conditions in which one class occurs, if there are several."""
+    if "condition" not in table or not len(rows):
+        return []
+    conditions = texts(table, "condition")[rows]
+    mixed = max(
+        (sorted(set(conditions[names == name]) - {""}) for name in sorted(set(names))), key=len
+    )
+    return mixed if len(mixed) > 1 else []
 
 
 def _on_pooled_conditions(
     table: pd.DataFrame, rows: Indices, names: NDArray, analysis: Analysis
 ) -> list[str]:
     """Overt trials would lift an accuracy that is read as one of imagined speech."""
-    if "condition" not in table or "condition" in analysis.only:
-        return []
-    conditions = texts(table, "condition")[rows]
-    mixed = max((set(conditions[names == name]) - {""} for name in set(names)), key=len)
-    if len(mixed) < 2:
+    if "condition" in analysis.only or not (mixed := mixed_conditions(table, rows, names)):
         return []
     return [
-        f"{analysis.title}: the conditions {' and '.join(sorted(mixed))} are decoded together. For "
-        f"one alone, declare an analysis with 'only: {{condition: {min(mixed)}}}'."
+        f"the conditions {' and '.join(mixed)} are decoded together. For one alone, declare an "
+        f"analysis with 'only: {{condition: {mixed[0]}}}'."
     ]
 
 

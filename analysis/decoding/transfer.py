@@ -22,8 +22,9 @@ from ..epoching.storage import trial_table
 from ..errors import AnalysisError
 from ..models.features import EnvelopeAndFineStructure, segment_means
 from ..models.pipelines import fit_steps, learners, predict_steps
+from .design import Design, Indices
 from .scoring import balanced_accuracy, interval, paired_test
-from .splits import Design, Indices, Split, leak_free_split
+from .splits import Split, leak_free_split, overlapping
 from .tasks import select
 from .validation import Fold, Job, Result, Row, Validation, fold_accuracies, joined, one_thread
 
@@ -157,19 +158,22 @@ class TransferValidation(Validation):
     def _splits(self) -> list[Split]:
         if self.task.analysis.hold_out:
             return [self.task.split]
-        return [leak_free_split(self.task.design, round(1 / self._transfer.test))]
+        folds, positions = round(1 / self._transfer.test), self.task.split.positions
+        return [leak_free_split(self.task.design, folds, positions)]
 
     def _everything(self) -> tuple[NDArray, Indices]:
         """The features and labels of the task's epochs, then of those to transfer from."""
-        data = self.task.data(np.r_[self.task.rows, self._source[0]])
+        data = self.task.aligned_data(np.r_[self.task.rows, self._source[0]])
         return self.spec.features(data), np.r_[self.task.design.labels, self._source[1]]
 
     def _source_for(self, test: Indices) -> Indices:
-        """The epochs to transfer from, less those from the test's own trials or blocks."""
+        """The epochs to transfer from, less those that share a trial, block or sample with the test."""
         rows, labels = np.r_[self.task.rows, self._source[0]], self.task.design.labels
         both = Design.of(trial_table(self.task.epochs), rows, np.r_[labels, self._source[1]])
         units = both.blocks if self.task.design.blocked else both.trials
-        return len(labels) + np.flatnonzero(~np.isin(units[len(labels) :], units[test]))
+        positions = self.task.positions[rows]
+        close = np.isin(units, units[test]) | overlapping(positions, positions[test])
+        return len(labels) + np.flatnonzero(~close[len(labels) :])
 
     def _cases(self, fold: int) -> Iterator[tuple[Indices, Indices]]:
         """For each share, whole trials with equal parts of each class. Larger hold the smaller."""

@@ -22,13 +22,16 @@ from ..execution.cache import digest
 from ..execution.executor import Executor
 from ..models.pipelines import PIPELINES, Spec, fit_steps, learners, predict_steps, settings_of
 from . import scoring
-from .splits import Indices, Split, shuffled_labels, shuffled_split
+from .design import Indices, shuffled_labels, smallest_p
+from .splits import Split, shuffled_split
 from .tasks import Task
 
 Row = dict[str, Any]
 Test = Literal["refit", "held-out"]
 PERMUTATIONS: dict[Test, int] = {"refit": 199, "held-out": 999}
 NULL_BINS = 50
+NULL_KEPT = 199
+"""How many of the shuffles' accuracies a row holds, for the test of a group."""
 
 
 Result = dict[str, Any]
@@ -133,7 +136,7 @@ class Validation:
 
     def jobs(self) -> list[Job]:
         """A job for each fold of each split."""
-        features, labels = self.spec.features(self.task.data()), self.task.design.labels
+        features, labels = self.spec.features(self.task.aligned_data()), self.task.design.labels
         refits = self._shuffles if self.test == "refit" else None
         return [
             Fold(self.spec, features, labels, train, test, refits if split.leak_free else None)
@@ -159,7 +162,7 @@ class Validation:
         """The pipeline, fitted on all of the task's epochs."""
         pipeline = self.spec.make(checkpoints)
         with one_thread():
-            features = self.spec.features(self.task.data())
+            features = self.spec.features(self.task.aligned_data())
             fit_steps(learners(pipeline), features, self.task.design.labels)
         return pipeline
 
@@ -172,7 +175,9 @@ class Validation:
 
     @cached_property
     def _shuffles(self) -> NDArray[np.int16]:
-        return shuffled_labels(self.task.design, self.splits[0], self.permutations, self.spec.seed)
+        return shuffled_labels(
+            self.task.design, self.splits[0].folds, self.permutations, self.spec.seed
+        )
 
     def _row(self, split: Split, predicted: Indices, null: NDArray | None = None) -> Row:
         task, labels = self.task, self.task.design.labels
@@ -187,6 +192,10 @@ class Validation:
             "n": len(labels),
             "leak_free": split.leak_free,
             "analysis": task.analysis.title,
+            "signals": task.signals,
+            "channels": len(task.channels),
+            "sfreq": task.sfreq,
+            "align": task.analysis.align,
             "window": [float(task.times[0]), float(task.times[-1])],
             "classes": list(task.classes),
             "confusion": scoring.confusion(labels, predicted).tolist(),
@@ -205,6 +214,10 @@ class Validation:
                 "test": self.test,
                 "permutations": self.permutations,
                 "distinct_permutations": len(np.unique(self._shuffles, axis=0)),
+                "predicted": predicted.tolist(),
+                "smallest_p": smallest_p(labels, self._shuffles),
+                "null_mean": float(null.mean()),
+                "null_accuracies": null[:NULL_KEPT].tolist(),
                 "null_histogram": np.histogram(null, NULL_BINS, (0, 1))[0].tolist(),
             }
         return row

@@ -6,6 +6,7 @@ however many take part. The participant who is held out is tested on all of thei
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..execution.cache import Cache, key_of
@@ -85,9 +86,8 @@ def _validation(cache: Cache, question: Question, task: str) -> "Validation":
 
 
 def _features(one: "Validation", channels: list[str], chosen: "NDArray") -> "NDArray":
-    own = one.task.channels
-    data = one.task.data(one.task.rows[chosen])
-    return one.spec.features(data if own == channels else data[:, list(map(own.index, channels))])
+    task = replace(one.task, channels=channels)
+    return one.spec.features(task.aligned_data(task.rows[chosen]))
 
 
 def _spread_out(labels: "NDArray", most: int) -> "NDArray":

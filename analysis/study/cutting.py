@@ -5,15 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..decoding import SESSION
 from ..execution.cache import Cache
 
 if TYPE_CHECKING:
     import mne
 
     from ..decoding.source import Source
-
-SESSION = "study_session"
-"""The metadata column of sessions. Items may have a field called ``session``."""
 
 
 def try_cutting(paths: Sequence[Path], epoching: Mapping[str, Any]) -> bool:
@@ -84,15 +82,22 @@ def cut_epochs(
         "bad_channels": source.epochs.info["bads"],
         "preprocessing": provenance.steps,
         "notes": [*provenance.notes, *beside["notes"]],
-        **{key: beside[key] for key in ("simulated", "controls", "difference_maps", "skipped")},
+        **{
+            key: beside[key]
+            for key in ("simulated", "controls", "difference_maps", "skipped", "limits")
+        },
     }
 
 
 def _mark_sessions(epochs: "mne.BaseEpochs", source: "Source", sessions: Sequence[str]) -> None:
-    """Give each epoch its file's session. If that cannot be told, all are of one."""
+    """Give each epoch its file's session. If that cannot be told, all are of one.
+
+    The epochs' overlaps are stored too, so that later steps need not search for them again.
+    """
     import mne
     import numpy as np
 
+    from ..decoding.overlap import POSITION
     from ..epoching.storage import load_epochs, trial_table
 
     table, names = trial_table(epochs), [path.name for path in source.paths]
@@ -110,4 +115,4 @@ def _mark_sessions(epochs: "mne.BaseEpochs", source: "Source", sessions: Sequenc
         if numbers[-1] == len(names) - 1:
             marks = np.array(sessions)[numbers]
     with mne.use_log_level("error"):
-        epochs.metadata = table.assign(**{SESSION: marks})
+        epochs.metadata = table.assign(**{SESSION: marks, POSITION: source.positions(epochs)})

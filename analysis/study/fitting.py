@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ..decoding import SESSION
 from ..errors import AnalysisError
 from ..execution.cache import Cache, DamagedError
 from ..execution.executor import Executor
-from .cutting import SESSION
 
 if TYPE_CHECKING:
     from ..decoding.validation import Job, Result, Row, Validation

@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+from ..decoding.limits import limits
 from ..errors import AnalysisError
 from ..execution.cache import Cache, report_version, versions
 from ..execution.executor import Executor
@@ -106,6 +107,7 @@ def _listed(reasons: LeftOut) -> list[Entry]:
 def _participant(outcome: ParticipantResult) -> Entry:
     cut = outcome.cut
     skipped = [{"task": entry["analysis"], "reason": entry["reason"]} for entry in cut["skipped"]]
+    within = [row for row in outcome.rows if row["scheme"] == "within"]
     same = (
         "simulated sources kept dropped bad_channels preprocessing controls difference_maps".split()
     )
@@ -119,6 +121,7 @@ def _participant(outcome: ParticipantResult) -> Entry:
         "results": outcome.rows,
         "failures": [*skipped, *outcome.failures],
         "notes": [*cut["notes"], *outcome.notes],
+        "limits": [*cut["limits"], *limits(within, cut["controls"], shuffles=False)],
     }
 
 

@@ -22,7 +22,7 @@ from .fitting import Question
 Entry = dict[str, Any]
 Files = Sequence[tuple[FoundRecording, str]]
 """Recordings, each with its session."""
-_BEFORE_FITTING = ("analysis", "label", "controls", "seed")
+_BEFORE_FITTING = ("analysis", "label", "signals", "align", "controls", "seed")
 _TIMESTAMP_RESOLUTION = 2.0
 """Seconds, on the coarsest file systems. A newer file can change and keep its time stamp."""
 
@@ -173,7 +173,7 @@ class StudySchedule:
         self, person: ParticipantResult, scheme: str
     ) -> list[tuple[_Pending, Future[Any]]]:
         """For each analysis of a participant, ask which validations it has."""
-        applied = ("analysis", "label", "controls")  # by the cut
+        applied = ("analysis", "label", "signals", "align", "controls")  # by the cut
         choices = {k: v for k, v in self.settings.choices.items() if k not in applied}
         listings = []
         for entry in person.cut.get("analyses", ()):

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..decoding.scoring import ALPHA, paired_test
+from ..decoding.scoring import ALPHA, p_value, paired_test
 from ..public_data.published import beside_paper
 
 Entry = dict[str, Any]
+GROUP_PERMUTATIONS = 9999
 SCHEMES = ("within", "shuffled", "sessions", "participants")
 """Held out within a participant; the paper's shuffled split; across sessions; across people."""
 
@@ -22,7 +23,12 @@ def summarise(protocol: Entry) -> Entry:
     rows = [{"participant": p["participant"]} | row for p in people for row in p["results"]]
     cells = _by(rows, lambda row: (row["task"], row["pipeline"], row["scheme"]))
     alike = [
-        _most_alike(cell, lambda row: tuple(row["classes"]), f"{task}: the classes", notes)
+        _most_alike(
+            cell,
+            lambda row: (*row["classes"], row["signals"]),
+            f"{task}: the classes or signals",
+            notes,
+        )
         for (task, *_), cell in cells.items()
     ]
     group = sorted(map(_group_row, alike), key=lambda row: SCHEMES.index(row["scheme"]))
@@ -32,6 +38,7 @@ def summarise(protocol: Entry) -> Entry:
         notes.append(f"The preprocessing differs between participants. {'; '.join(each)}.")
     maps = [{"participant": p["participant"]} | m for p in people for m in p["difference_maps"]]
     controls = [{"participant": p["participant"]} | c for p in people for c in p["controls"]]
+    limited = [{"participant": p["participant"], "text": t} for p in people for t in p["limits"]]
     counts = [_count_map(some, notes) for some in _by(maps, lambda m: m["analysis"]).values()]
     return {
         "name": protocol["name"],
@@ -46,6 +53,10 @@ def summarise(protocol: Entry) -> Entry:
             for some in _by(controls, lambda c: (c["analysis"], c["control"])).values()
         ],
         "notes": list(dict.fromkeys(notes)),
+        "limits": [
+            f"{'All participants' if len(who) == len(people) > 1 else _names(who)}: {text}"
+            for text, who in _by(limited, lambda entry: entry["text"]).items()
+        ],
         "participants": [
             {key: value for key, value in person.items() if key != "difference_maps"}
             for person in people
@@ -103,17 +114,26 @@ def _group_row(rows: Sequence[Entry]) -> Entry:
     first, accuracies = rows[0], {row["participant"]: row["accuracy"] for row in rows}
     counts = np.array([row["confusion"] for row in rows])
     shares = counts / np.maximum(counts.sum(axis=2, keepdims=True), 1)
-    same = ("analysis", "task", "pipeline", "preset", "scheme", "classes", "chance")
+    same = (
+        "analysis",
+        "task",
+        "pipeline",
+        "preset",
+        "signals",
+        "align",
+        "scheme",
+        "classes",
+        "chance",
+    )
     entry = {key: first[key] for key in same} | _spread(accuracies)
     entry["confusion_mean"] = shares.mean(axis=0).tolist()
     entry["confusion_sd"] = shares.std(axis=0, ddof=1).tolist() if len(rows) > 1 else None
     if first["leak_free"]:
         entry["significant"] = sum(map(is_significant, rows))
-    # Models of the others share nearly all their training data, which a t-test cannot allow for.
+        entry["null_mean"] = float(np.mean([row["null_mean"] for row in rows]))
+    # Models of the others share nearly all their training data, so their results are not independent.
     if first["scheme"] in ("within", "sessions"):
-        entry["against_chance"] = _paired(
-            accuracies, dict.fromkeys(accuracies, float(first["chance"]))
-        )
+        entry["against_chance"] = _against_shuffles(rows)
     if all("bits_per_minute" in row for row in rows):
         entry["bits_per_minute"] = float(np.mean([row["bits_per_minute"] for row in rows]))
     if curves := {
@@ -121,6 +141,21 @@ def _group_row(rows: Sequence[Entry]) -> Entry:
     }:
         entry["transfer"] = _transfer(curves)
     return entry
+
+
+def _against_shuffles(rows: Sequence[Entry]) -> Entry:
+    """The group's mean against means of one labelling from each participant's own shuffles.
+
+    ``p_value`` says whether there is an effect in this group. ``t`` and ``p_population`` say
+    whether the lead over the shuffles is consistent from one participant to the next.
+    """
+    rng = np.random.default_rng(0)
+    pools = ([row["accuracy"], *row["null_accuracies"]] for row in rows)
+    null = np.mean([rng.choice(pool, GROUP_PERMUTATIONS) for pool in pools], axis=0)
+    accuracies, means = ([row[key] for row in rows] for key in ("accuracy", "null_mean"))
+    test = paired_test(accuracies, means, 1, shared_training=False)
+    p = p_value(float(np.mean(accuracies)), null)
+    return test | {"p_value": p, "p_corrected": p, "p_population": test["p_value"], "n": len(rows)}
 
 
 def is_significant(row: Entry) -> bool:
@@ -198,7 +233,9 @@ def _count_map(maps: Sequence[Entry], notes: list[str]) -> Entry:
 def _count_control(controls: Sequence[Entry]) -> Entry:
     first, fired = controls[0], [control for control in controls if control["fired"]]
     run = [control["accuracy"] for control in controls if control["accuracy"] is not None]
-    shown = next((c for c in (*fired, *controls) if c["accuracy"] is not None), first)
+    # That nothing was found is said only if the control could have fired for someone.
+    able = [control for control in controls if not control.get("too_few", True)]
+    shown = next((c for c in (*fired, *able, *controls) if c["accuracy"] is not None), first)
     return {
         "analysis": first["analysis"],
         "control": first["control"],

@@ -21,7 +21,7 @@ from typing import Any
 from ...common.text import printable
 from ..terminal.output import note, table
 from . import epoch_options, options
-from .decoding_options import add_choices, choices, pipeline_name
+from .decoding_options import add_choices, chance_cell, choices, pipeline_name, signal_lines
 
 POOL = 2000
 _SCHEMES = {
@@ -85,15 +85,20 @@ def _print_protocol(protocol: dict[str, Any]) -> None:
             _SCHEMES[row["scheme"]],
             f"{row['mean']:.3f}",
             "-" if row["sd"] is None else f"{row['sd']:.3f}",
-            f"{row['chance']:.3f}",
+            chance_cell(row),
+            f"{row['against_chance']['p_value']:.3g}" if "against_chance" in row else "-",
             row.get("significant", "-"),
             len(row["accuracies"]),
         )
         for row in protocol["group"]
     ]
-    print(table([("pipeline", "task", "split", "mean", "SD", "chance", "above", "of"), *rows]))
+    heading = ("pipeline", "task", "split", "mean", "SD", "chance", "p", "above", "of")
+    print(table([heading, *rows]))
+    print(*signal_lines(protocol["group"]), sep="\n")
     if published := protocol["published"]:
         print(published["title"], table(published["rows"]), published["caption"], sep="\n")
     for control in (control for control in protocol["controls"] if control["fired"]):
         who = f"{control['control']}: {', '.join(control['fired'])}"
         print(printable(f"Warning for {control['analysis']} ({who}). {control['message']}"))
+    for text in protocol["limits"]:
+        print(printable(f"Limit: {text}"))

@@ -26,7 +26,7 @@ from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import table
 from . import epoch_options, options
-from .decoding_options import add_choices, choices, pipeline_name
+from .decoding_options import add_choices, chance_cell, choices, pipeline_name, signal_lines
 from .study import run_study
 
 
@@ -73,7 +73,7 @@ def report(results: dict[str, Any], out: Path) -> None:
             row["split"],
             f"{row['accuracy']:.3f}",
             "{:.2f}-{:.2f}".format(*row["interval"]) if row["leak_free"] else "(can leak)",
-            f"{row['chance']:.3f}",
+            chance_cell(row),
             f"{row['p_value']:.3g}" if row["leak_free"] else "-",
             row["n"],
         )
@@ -83,6 +83,7 @@ def report(results: dict[str, Any], out: Path) -> None:
         print("Simulated data:")
     heading = ("pipeline", "task", "split", "accuracy", "95% interval", "chance", "p", "n")
     print(table([heading, *rows]))
+    print(*signal_lines(results["results"]), sep="\n")
     if published := beside_paper([results]):
         print(published.title, table(published.rows), published.caption, sep="\n")
     for entry in results["skipped"]:
@@ -90,4 +91,9 @@ def report(results: dict[str, Any], out: Path) -> None:
     for row in (row for row in results["controls"] if row["fired"]):
         figures = f"{row['control']}: {row['accuracy']:.3f}, p = {row['p_value']:.3g}"
         print(printable(f"Warning for {row['analysis']} ({figures}). {row['message']}"))
+    if silent := [row["control"] for row in results["controls"] if row["accuracy"] is None]:
+        print(f"Controls that could not run: {', '.join(dict.fromkeys(silent))}.")
+    for text in results["limits"]:
+        if text not in results["notes"]:  # those were logged before the fitting began
+            print(printable(f"Limit: {text}"))
     print(f"Report: {(out / 'report.html').absolute()}")

@@ -1,7 +1,7 @@
 """The analyses that a protocol declares. docs/decoding-reference.md describes each key."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -10,6 +10,9 @@ from .base import Name, Settings, Text, listed
 from .document import Location, Mistake
 from .pipelines import PipelineName, Preset
 from .quantities import Duration, Hertz, Interval, parse_quantity
+
+Signals = Literal["eeg", "emg", "both"]
+Unit = Literal["run", "session", "subject"]
 
 
 def _texts(value: object) -> object:
@@ -88,6 +91,10 @@ class Analysis(Settings):
     """The classifier."""
     baselines: Annotated[tuple[PipelineName, ...], BeforeValidator(listed)] = ()
     """Further classifiers, which are compared with the first on the same folds."""
+    signals: Signals | None = None
+    """What to decode from. By default the EEG, or the EMG if there is no EEG."""
+    align: Unit | None = None
+    """The unit that is re-centred on its own epochs, without their labels."""
     epochs: Annotated[tuple[Name, ...], BeforeValidator(listed)] = ()
     """The entries of the protocol's ``epochs`` to use. By default, all."""
     only: Filter = Field(default_factory=dict)

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from unspoken.analysis import AnalysisError, information_transfer_rate, train
+from unspoken.analysis.decoding.design import Design, shuffled_labels
 from unspoken.analysis.decoding.plan import DecodingRequest, plan_decoding
 from unspoken.analysis.decoding.scoring import interval, paired_test
 from unspoken.analysis.decoding.source import Source
-from unspoken.analysis.decoding.splits import Design, leak_free_split, shuffled_labels
+from unspoken.analysis.decoding.splits import leak_free_split
 from unspoken.analysis.decoding.validation import Fold
 from unspoken.analysis.models import RecurrentNetwork
 
@@ -83,7 +84,7 @@ def test_folds_and_shuffles_keep_every_group_whole(runs, blocks, trials, sibling
         assert set(labels[train_rows]) == {0, 1}
         for groups in (np.asarray(whole), unit):
             assert not set(groups[train_rows]) & set(groups[test_rows])
-    for shuffled in shuffled_labels(design, split, 3, seed):
+    for shuffled in shuffled_labels(design, split.folds, 3, seed):
         assert pd.Series(shuffled).groupby(unit).nunique().max() == 1
         if not design.blocked:
             counts = (pd.crosstab(design.blocks, one).to_numpy() for one in (shuffled, labels))

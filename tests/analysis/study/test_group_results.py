@@ -35,7 +35,9 @@ def test_the_group_figures_are_those_of_the_participants(tmp_path):
     first, second = ([row["accuracy"] for row in own[name]] for name in names[:2])
     row = group_row(results, "within", pipeline=names[0])
     assert (row["mean"], row["sd"]) == pytest.approx((np.mean(first), np.std(first, ddof=1)))
-    assert row["against_chance"]["p_value"] == pytest.approx(stats.ttest_1samp(first, 1 / 3).pvalue)
+    shuffled = [one["null_mean"] for one in own[names[0]]]
+    population = stats.ttest_rel(first, shuffled).pvalue
+    assert row["against_chance"]["p_population"] == pytest.approx(population)
     shares = np.array([r["confusion"] for r in own[names[0]]]) / 12
     assert np.allclose(row["confusion_mean"], shares.mean(axis=0))
     assert np.allclose(row["confusion_sd"], shares.std(axis=0, ddof=1))
