@@ -15,10 +15,11 @@ from ..epoching.provenance import Provenance, in_words
 from ..epoching.storage import is_epochs_file, trial_table
 from ..errors import AnalysisError
 from ..io.opening import distinct_paths
+from ..models.alignment import recentre
 from ..models.saved import Description, Model, load_model
 from .design import Indices
 from .source import Data, Source
-from .tasks import select
+from .tasks import alignment_units, select
 
 log = logging.getLogger("unspoken")
 _KEPT_COLUMNS = ("file", "onset", "run", "block", "trial", "label")
@@ -50,7 +51,11 @@ def apply_model(
     source = Source(data, _epoching(about, data, epoching or {}))
     epochs, provenance = source.epochs, Provenance.of(source.epochs)
     rows, truth = _choose(epochs, about)
-    probabilities = model.predict_proba(_window(epochs, about)[rows])
+    windows = _window(epochs, about)[rows]
+    if about.align:
+        windows = recentre(windows, alignment_units(trial_table(epochs), about.align)[rows])
+        log.warning("As in training, each %s is re-centred on its own epochs.", about.align)
+    probabilities = model.predict_proba(windows)
     trained_on = {one.get("sha256") for one in about.inputs}
     if seen := [one["file"] for one in source.inputs() if one["sha256"] in trained_on]:
         log.warning("The model was trained on %s, so its accuracy there means nothing.", seen[0])

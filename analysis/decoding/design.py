@@ -12,7 +12,7 @@ MOSTLY = 0.8
 _RARE_ORDER = 0.004
 """Blocks whose labels change so seldom that fewer shuffles than this match them are joined."""
 _NEIGHBOURS = 20
-"""About how many trials in a row may swap labels. Drift and the classes' shares vary little there."""
+"""About how many trials in a row may swap labels. Drift and class shares vary little there."""
 
 
 def numbered(*columns: ArrayLike) -> Indices:

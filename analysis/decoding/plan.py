@@ -18,7 +18,6 @@ from .tasks import Task, make_tasks, mixed_conditions, select
 from .transfer import TransferValidation
 from .validation import PERMUTATIONS, Test, Validation
 
-DEFAULT_PIPELINE = "tangent-logistic"
 MAX_PERMUTATIONS = 100_000
 _MOST_CONDITIONS = 6
 
@@ -117,7 +116,7 @@ def choose_analyses(source: Source, request: DecodingRequest) -> list[Analysis]:
 
 def _default_analyses(source: Source, epochs: Sequence[str]) -> list[Analysis]:
     """One of every label. If a label occurs in several conditions, then also one for each."""
-    whole = Analysis(pipeline=DEFAULT_PIPELINE, epochs=tuple(epochs))
+    whole = Analysis(epochs=tuple(epochs))
     conditions = mixed_conditions(trial_table(source.epochs), *select(source.epochs, whole, {}))
     return [whole] + [
         whole.model_copy(update={"name": f"label, {one}", "only": {"condition": (one,)}})

@@ -7,10 +7,15 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from ...common.progress import progress
+from ...paradigms.markers import PASSIVE_LABELS
 from ..epoching.provenance import Provenance
+from ..epoching.storage import trial_table
 from ..errors import AnalysisError
 from ..execution.cache import digest
+from ..models.alignment import mean_covariance
 from ..models.pipelines import settings_of
 from ..models.saved import Description
 from .controls import run_controls
@@ -19,11 +24,12 @@ from .limits import limits
 from .plan import DecodingPlan, DecodingRequest
 from .scoring import compare_pipelines
 from .source import Source
-from .tasks import Task
+from .tasks import Task, texts
 from .validation import Row, Validation
 
 log = logging.getLogger("unspoken")
 RESULTS_FORMAT = 1
+_MOST_MEMBERS = 50
 _LIBRARIES = ("unspoken", "mne", "numpy", "scipy", "scikit-learn")
 
 
@@ -54,6 +60,7 @@ def assemble(
         "controls": controls,
         "comparisons": compare_pipelines(rows),
         "difference_maps": maps,
+        "explanations": [],
         "skipped": [{"analysis": name, "reason": str(why)} for name, why in plan.skipped.items()],
         "notes": notes,
         "limits": [
@@ -95,6 +102,8 @@ def describe(validation: Validation, results: dict[str, Any]) -> Description:
         end = {"end": float(task.times[-1]), "length": None}
         rules = {name: rule.model_copy(update=end) for name, rule in recipe.epochs.items()}
         recipe = recipe.model_copy(update={"epochs": rules})
+    data, labels = task.aligned_data(), texts(trial_table(task.epochs), "label")[task.rows]
+    at_rest = np.isin(labels, PASSIVE_LABELS)
     return Description.model_validate(
         {
             "task": task.name,
@@ -107,6 +116,15 @@ def describe(validation: Validation, results: dict[str, Any]) -> Description:
             "tmin": task.times[0],
             "samples": len(task.times),
             "analysis": task.analysis,
+            "align": task.analysis.align,
+            "kinds": task.kinds,
+            "covariance": mean_covariance(data).tolist(),
+            "rest_covariance": mean_covariance(data[at_rest]).tolist() if at_rest.any() else None,
+            "members": {
+                name: sorted(own)
+                for code, name in enumerate(task.classes)
+                if 1 < len(own := set(labels[task.design.labels == code])) <= _MOST_MEMBERS
+            },
             "recipe": recipe and recipe.model_copy(update={"analyses": ()}),
             **{key: results[key] for key in ("simulated", "seed", "inputs", "versions")},
         }

@@ -18,7 +18,7 @@ _ONE_STRETCH = Problem(
     "confounded",
     f"{INSEPARABLE}: a class occurs in only one run, block or stretch of trials, so a classifier "
     "could learn the time instead of the class.",
-    "Record each class in several blocks, with other classes between them, or leave that class out.",
+    "Record each class in several blocks, with others between them, or leave that class out.",
 )
 
 

@@ -61,6 +61,14 @@ class Task:
         return " and ".join(sorted(set(self.kinds))).replace("eeg", "EEG").replace("emg", "EMG")
 
     @property
+    def passband(self) -> tuple[float, float]:
+        """What the epochs' filters have left, in Hz."""
+        recipe, info = Provenance.of(self.epochs).recipe, self.epochs.info
+        steps = recipe and recipe.preprocessing
+        low, high = (steps and steps.band) or (None, None)
+        return low or info["highpass"], high or info["lowpass"]
+
+    @property
     def times(self) -> NDArray[np.float64]:
         """The time of each sample of the window."""
         return self.epochs.times[self.samples]

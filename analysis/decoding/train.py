@@ -8,11 +8,14 @@ from typing import Any
 
 from ...common.files import require_free, write_text
 from ...common.progress import meter, progress
+from ..epoching.provenance import Provenance
 from ..errors import AnalysisError
 from ..execution.cache import Cache, require_writable
 from ..execution.executor import Executor
 from ..models.saved import Model, model_files, save_models
+from ..report.methods import methods
 from ..report.page import write_report
+from .explanation import MOST_CLASSES, explanation
 from .plan import DecodingRequest, plan_decoding
 from .results import assemble, describe, plan_notes
 from .source import Data, Source
@@ -30,6 +33,7 @@ def train(
     out: str | Path | None = None,
     overwrite: bool = False,
     epoching: Mapping[str, Any] | None = None,
+    explain: bool | None = None,
     **choices: Any,
 ) -> dict[str, Any]:
     """Run the analyses that the protocol declares; without any, decode every label.
@@ -44,12 +48,19 @@ def train(
         Whether to replace earlier results in ``out``.
     epoching : dict, optional
         Keywords of :func:`make_epochs`.
+    explain : bool, optional
+        Whether to add the headline's accuracy over time and by band, its patterns and its
+        learning curve. By default, only with ``out``.
     pipeline : str or list of str
         A pipeline in place of the declared ones, or several to compare.
     analysis : str or list of str
         The declared analyses to run. By default, all.
     label : str
         A metadata column to decode.
+    signals : {"eeg", "emg", "both"}
+        What to decode from. By default the EEG, or the EMG if there is no EEG.
+    align : {"run", "session", "subject"}
+        The unit that is re-centred on its own epochs, without their labels.
     preset : {"paper", "small"}
     settings : dict
         Both as in :func:`make_pipeline`.
@@ -75,8 +86,14 @@ def train(
     for note in plan_notes(plan):
         log.warning("%s", note)
     validations, cache = plan.flat, Cache(folder / CACHE).create() if folder else None
+    _announce_networks(validations)
     with Executor(cache) as executor:
         results = assemble(source, plan, request, _cross_validate(validations, executor))
+        headline = validations[0]
+        if (folder if explain is None else explain) and len(headline.task.classes) <= MOST_CLASSES:
+            results["explanations"] = [explanation(headline, results["results"][0], executor)]
+    steps = Provenance.of(headline.task.epochs).steps
+    results["methods"] = methods(results, steps, results["versions"])
     if folder and cache:
         models = [
             Model(describe(validation, results), validation.fit(cache.folder / CHECKPOINTS))
@@ -84,9 +101,19 @@ def train(
         ]
         results["models"] = save_models(models, folder)
         write_text(folder / RESULTS, json.dumps(results, indent=1) + "\n")
-        write_report(folder / REPORT, validations[0].task, results)
+        write_report(folder / REPORT, headline.task, results)
         cache.discard()
     return json.loads(json.dumps(results))
+
+
+def _announce_networks(validations: Sequence[Validation]) -> None:
+    """Say how long each network will take, before any of the work starts."""
+    for name in dict.fromkeys(one.spec.name for one in validations):
+        own = [one for one in validations if one.spec.name == name]
+        task, fits = own[0].task, sum(one.fit_count for one in own)
+        shape = (len(task.split.pairs()[0][0]), len(task.channels), len(task.times))
+        if notice := own[0].spec.time_notice(shape, fits):
+            log.warning("%s", notice)
 
 
 def _cross_validate(validations: Sequence[Validation], executor: Executor) -> list[Row]:

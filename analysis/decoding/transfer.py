@@ -167,7 +167,7 @@ class TransferValidation(Validation):
         return self.spec.features(data), np.r_[self.task.design.labels, self._source[1]]
 
     def _source_for(self, test: Indices) -> Indices:
-        """The epochs to transfer from, less those that share a trial, block or sample with the test."""
+        """The epochs to transfer from that share no trial, block or sample with the test."""
         rows, labels = np.r_[self.task.rows, self._source[0]], self.task.design.labels
         both = Design.of(trial_table(self.task.epochs), rows, np.r_[labels, self._source[1]])
         units = both.blocks if self.task.design.blocked else both.trials

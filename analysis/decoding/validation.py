@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,10 +16,9 @@ from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
-from ...common.progress import progress
 from ..execution.cache import digest
 from ..execution.executor import Executor
-from ..models.pipelines import PIPELINES, Spec, fit_steps, learners, predict_steps, settings_of
+from ..models.pipelines import PIPELINES, Spec, fit_steps, learners, predict_for_labels, settings_of
 from . import scoring
 from .design import Indices, shuffled_labels, smallest_p
 from .splits import Split, shuffled_split
@@ -84,17 +82,11 @@ class Fold(Job):
     shuffles: NDArray[np.int16] | None = None
 
     def _run(self, steps: list[Any]) -> Result:
+        label_sets = np.vstack([self.labels, *(() if self.shuffles is None else self.shuffles)])
         seen, unseen = self.features[self.train], self.features[self.test]
-        unsupervised = list(takewhile(lambda step: not step.uses_labels, steps))
-        for step in unsupervised:
-            seen, unseen = step.fit_transform(seen), step.transform(unseen)
-
-        def predict(labels: NDArray) -> NDArray:
-            return _fit_and_predict(steps[len(unsupervised) :], seen, labels[self.train], unseen)
-
-        result = {"predicted": predict(self.labels).tolist()}
+        predicted, *guesses = predict_for_labels(steps, seen, label_sets[:, self.train], unseen)
+        result = {"predicted": predicted.tolist()}
         if self.shuffles is not None:
-            guesses = [predict(labels) for labels in progress(self.shuffles, "Permutations")]
             truths = self.shuffles[:, self.test]
             hits = scoring.class_counts(truths, truths == guesses, int(self.labels.max()) + 1)
             result["shuffled_hits"] = hits.tolist()
@@ -107,15 +99,6 @@ def _run_job(job: Job, checkpoints: Path | None) -> Result:
     if checkpoints and isinstance(job, Fold):
         shutil.rmtree(checkpoints, ignore_errors=True)
     return result
-
-
-def _fit_and_predict(
-    steps: Sequence[Any], seen: NDArray, labels: NDArray, unseen: NDArray
-) -> NDArray:
-    if (labels == labels[0]).all():  # a shuffle of whole blocks can leave one class
-        return np.full(len(unseen), labels[0])
-    fit_steps(steps, seen, labels)
-    return predict_steps(steps, unseen)
 
 
 @dataclass(frozen=True)
@@ -134,10 +117,17 @@ class Validation:
         if not self.splits:
             object.__setattr__(self, "splits", self._splits())
 
+    @property
+    def fit_count(self) -> int:
+        """About how many times the pipeline is fitted on a whole training set, with the last."""
+        folds = sum(len(split.pairs()) for split in self.splits)
+        refits = self.permutations * len(self.splits[0].pairs()) if self.test == "refit" else 0
+        return folds + refits + 1
+
     def jobs(self) -> list[Job]:
         """A job for each fold of each split."""
         features, labels = self.spec.features(self.task.aligned_data()), self.task.design.labels
-        refits = self._shuffles if self.test == "refit" else None
+        refits = self.shuffles if self.test == "refit" else None
         return [
             Fold(self.spec, features, labels, train, test, refits if split.leak_free else None)
             for split in self.splits
@@ -153,7 +143,7 @@ class Validation:
             null = None
             if split.leak_free and self.test == "refit":
                 hits = np.sum([fold["shuffled_hits"] for fold in folds], axis=0)
-                totals = scoring.class_counts(self._shuffles, True, len(self.task.classes))
+                totals = scoring.class_counts(self.shuffles, True, len(self.task.classes))
                 null = scoring.mean_recall(hits, totals)
             rows.append(self._row(split, predicted, null))
         return rows
@@ -174,7 +164,8 @@ class Validation:
         return [self.task.split, shuffled_split(self.task.design.labels, folds, self.spec.seed)]
 
     @cached_property
-    def _shuffles(self) -> NDArray[np.int16]:
+    def shuffles(self) -> NDArray[np.int16]:
+        """The rows of shuffled labels behind the p-value."""
         return shuffled_labels(
             self.task.design, self.splits[0].folds, self.permutations, self.spec.seed
         )
@@ -207,15 +198,15 @@ class Validation:
             rate = scoring.information_transfer_rate(accuracy, len(task.classes), seconds)
             row |= {"decision_time": seconds, "bits_per_minute": rate}
         if split.leak_free:
-            null = scoring.null_of_predictions(self._shuffles, predicted) if null is None else null
+            null = scoring.null_of_predictions(self.shuffles, predicted) if null is None else null
             row |= {
                 "p_value": scoring.p_value(accuracy, null),
                 "interval": list(scoring.interval(task.design, predicted)),
                 "test": self.test,
                 "permutations": self.permutations,
-                "distinct_permutations": len(np.unique(self._shuffles, axis=0)),
+                "distinct_permutations": len(np.unique(self.shuffles, axis=0)),
                 "predicted": predicted.tolist(),
-                "smallest_p": smallest_p(labels, self._shuffles),
+                "smallest_p": smallest_p(labels, self.shuffles),
                 "null_mean": float(null.mean()),
                 "null_accuracies": null[:NULL_KEPT].tolist(),
                 "null_histogram": np.histogram(null, NULL_BINS, (0, 1))[0].tolist(),

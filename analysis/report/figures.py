@@ -97,7 +97,8 @@ def chance_figure(row: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _accuracy_axes(chance: float, width: float) -> tuple[Figure, Axes]:
+def accuracy_axes(chance: float, width: float) -> tuple[Figure, Axes]:
+    """A figure whose axes show accuracies, with a line at chance."""
     figure = Figure(figsize=(width, 3.1))
     axes = figure.subplots()
     axes.axhline(chance, color="0.2", linestyle="--", linewidth=1, label="chance")
@@ -121,7 +122,7 @@ def _split_legend(figure: Figure, axes: Axes, rows: Sequence[Entry]) -> None:
 def windows_figure(rows: Sequence[Entry]) -> Figure:
     """A box of the folds' accuracies for each window."""
     names, places = _positions(rows, "task")
-    figure, axes = _accuracy_axes(rows[0]["chance"], min(9, 2.5 + 1.3 * len(names)))
+    figure, axes = accuracy_axes(rows[0]["chance"], min(9, 2.5 + 1.3 * len(names)))
     for row, place in zip(rows, places, strict=True):
         axes.boxplot(
             row["fold_accuracies"], positions=[place], widths=0.3, whis=(0, 100), patch_artist=True,
@@ -138,7 +139,7 @@ def windows_figure(rows: Sequence[Entry]) -> Figure:
 def pipelines_figure(rows: Sequence[Entry]) -> Figure:
     """A bar for each pipeline: the mean of its folds, with the standard error."""
     names, places = _positions(rows, "pipeline")
-    figure, axes = _accuracy_axes(rows[0]["chance"], min(9, 2.5 + 1.1 * len(names)))
+    figure, axes = accuracy_axes(rows[0]["chance"], min(9, 2.5 + 1.1 * len(names)))
     for row, place in zip(rows, places, strict=True):
         folds = np.array(row["fold_accuracies"])
         error, color = folds.std(ddof=1) / len(folds) ** 0.5, _SPLITS[row["leak_free"]][1]
@@ -150,7 +151,7 @@ def pipelines_figure(rows: Sequence[Entry]) -> Figure:
 
 def transfer_figure(row: Entry) -> Figure:
     """Accuracy against the share adapted to, with and without the transfer."""
-    figure, axes = _accuracy_axes(row["chance"], 6)
+    figure, axes = accuracy_axes(row["chance"], 6)
     curve = row["transfer"]["curve"]
     for label, color, shift, points in (
         ("transfer", COLORS[0], -0.2, [(p["share"], p) for p in curve]),
@@ -218,7 +219,7 @@ def difference_figure(entry: Entry) -> Figure:
 def participants_figure(rows: Sequence[Entry], labels: Mapping[str, str]) -> Figure:
     """Each participant's accuracy under each scheme, and the mean with its standard deviation."""
     names = list(dict.fromkeys(name for row in rows for name in row["accuracies"]))
-    figure, axes = _accuracy_axes(rows[0]["chance"], min(9, 5.5 + 0.3 * len(names)))
+    figure, axes = accuracy_axes(rows[0]["chance"], min(9, 5.5 + 0.3 * len(names)))
     for number, row in enumerate(rows):
         shift = 0.16 * (number - (len(rows) - 1) / 2)
         style = {**_SCHEME_STYLES[row["scheme"]], "ms": 5}

@@ -15,6 +15,7 @@ from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
 from ..public_data.published import beside_paper
 from . import figures
+from .explanation_figures import bands_figure, learning_figure, patterns_figure, time_figure
 from .figures import embed, plot_style
 from .preprocessing import preprocessing_section
 from .templates import TEMPLATES
@@ -34,6 +35,8 @@ def write_report(path: Path, headline: Task, results: Entry) -> None:
         evoked = draw(figures.evoked_figure(headline))
         names = dict.fromkeys(row["analysis"] for row in results["results"])
         sections = [_section(name, results, draw) for name in names]
+        for entry in results["explanations"]:
+            sections[0]["explanation"] = entry, _explanation_figures(entry, headline, draw)
     page = TEMPLATES.get_template("report.html").render(
         results=results,
         sections=sections,
@@ -63,6 +66,16 @@ def _section(name: str, results: Entry, draw: Callable[[Figure], str]) -> Entry:
         "windows": len(tasks) > 1 and draw(figures.windows_figure(main)),
         "controls": controls,
         "maps": [_map(entry, draw) for entry in maps],
+    }
+
+
+def _explanation_figures(entry: Entry, task: Task, draw: Callable[[Figure], str]) -> Entry:
+    return {
+        "time": entry["over_time"] and draw(time_figure(entry)),
+        "bands": entry["bands"] and draw(bands_figure(entry)),
+        "learning": entry["learning_curve"] and draw(learning_figure(entry)),
+        "patterns": entry["patterns"]
+        and draw(patterns_figure(entry["patterns"], task.epochs.info)),
     }
 
 

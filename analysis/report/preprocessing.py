@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..epoching.provenance import Component, MuscleOnsets, Provenance
 from ..io.channels import ChannelInfo, make_info
+from .explanation_figures import draw_scalp
 from .figures import COLORS, embed, plot_style
 from .templates import TEMPLATES
 
@@ -83,24 +83,10 @@ def _component_figure(components: Sequence[Component]) -> Figure:
     for index, component in enumerate(components):
         row, column = divmod(index, _ACROSS)
         scalp, course = (figure.add_subplot(grid[row, 2 * column + side]) for side in (0, 1))
-        _draw_weights(scalp, component.weights)
+        info = make_info([ChannelInfo(0, name, "eeg") for name in component.weights], 1.0)
+        draw_scalp(scalp, component.weights, info, max(map(abs, component.weights.values())) or 1)
         scalp.set_title(f"{component.number}: {component.kind}")
         times = np.arange(len(component.example)) / component.example_rate
         course.plot(times, component.example, color="0.2", linewidth=0.7)
         course.set(xlabel="s", ylabel="µV", xmargin=0)
     return figure
-
-
-def _draw_weights(axes: Axes, weights: dict[str, float]) -> None:
-    """A map of the scalp, or bars where the channels have no positions."""
-    info = make_info([ChannelInfo(0, name, "eeg") for name in weights], 1.0)
-    places = np.array([channel["loc"][:3] for channel in info["chs"]])
-    # Some positions have two names, such as T3 and T7.
-    placed = [i for i in np.unique(places, axis=0, return_index=True)[1] if places[i, 2] > -1]
-    values = np.array(list(weights.values()))
-    if len(placed) < max(4, len(weights) / 2):
-        axes.bar(np.arange(len(values)) + 1, values, color=COLORS[0])
-        axes.set(xlabel="Channel")
-    else:
-        info = mne.pick_info(info, placed)
-        mne.viz.plot_topomap(values[placed], info, axes=axes, contours=0, show=False)

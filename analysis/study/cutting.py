@@ -33,7 +33,7 @@ def cut_epochs(
 
     None of that depends on the pipeline, so trying another one does not repeat it.
     """
-    from ..decoding.plan import DEFAULT_PIPELINE, DecodingRequest, choose_analyses, plan_decoding
+    from ..decoding.plan import DecodingRequest, choose_analyses, plan_decoding
     from ..decoding.results import assemble
     from ..decoding.source import Source, without_notes
     from ..epoching.provenance import Provenance
@@ -49,7 +49,7 @@ def cut_epochs(
     request = replace(
         request, analysis=[n for n in request.analysis if n in declared] or request.analysis
     )
-    quick = replace(request, pipeline=DEFAULT_PIPELINE)
+    quick = replace(request, pipeline="tangent-logistic")
     with without_notes():
         plan = plan_decoding(source, quick)
         beside = assemble(source, plan, quick, [])

@@ -42,10 +42,13 @@ def require_study_folder(out: Path, overwrite: bool) -> None:
 
 def render_files(study: dict[str, Any]) -> dict[str, str]:
     """The text of each file, from a study whose protocols hold only their participants."""
+    from ..report.methods import group_methods
     from ..report.study import participants_table, report_page
     from .summary import summarise
 
     results = study | {"protocols": [summarise(protocol) for protocol in study["protocols"]]}
+    for protocol in results["protocols"]:
+        protocol["methods"] = group_methods(protocol, study["versions"])
     return {
         RESULTS: json.dumps(results, indent=1) + "\n",
         TABLE: participants_table(results),

@@ -131,7 +131,7 @@ def _group_row(rows: Sequence[Entry]) -> Entry:
     if first["leak_free"]:
         entry["significant"] = sum(map(is_significant, rows))
         entry["null_mean"] = float(np.mean([row["null_mean"] for row in rows]))
-    # Models of the others share nearly all their training data, so their results are not independent.
+    # Models of the others share nearly all their training data, so they are not independent.
     if first["scheme"] in ("within", "sessions"):
         entry["against_chance"] = _against_shuffles(rows)
     if all("bits_per_minute" in row for row in rows):

@@ -18,7 +18,7 @@ def add_choices(parser: argparse.ArgumentParser) -> None:
     """The options that change what is analysed, and how."""
     add = parser.add_argument
     add("--pipeline", action="append", default=[], metavar="NAME",
-        help="the classifier, in place of the protocol's; repeat to compare several")  # fmt: skip
+        help="the classifier, in place of the protocol's or auto; repeat to compare")  # fmt: skip
     add("--analysis", action="append", default=[], metavar="NAME",
         help="run only this one of the protocol's analyses; repeat for more")  # fmt: skip
     add("--label", metavar="COLUMN", help="decode this metadata column, such as an item field")

@@ -1,14 +1,13 @@
 """Measure how well the labels decode, save the models and write a report.
 
 It runs the analyses that the recording's protocol declares; without any, it decodes every
-label. The accuracy is balanced, and measured on runs, blocks or stretches of trials that the
-classifier never saw. The paper's shuffled split stands beside it, and controls say when the
-effect may not be speech. DIR gets results.json, report.html and models/. A stopped run goes
-on where it was when you repeat the command.
+label with the pipeline 'auto'. The accuracy is balanced, and measured on runs, blocks or
+stretches of trials that the classifier never saw. The paper's shuffled split stands beside
+it, and controls say when the effect may not be speech. DIR gets results.json, report.html
+and models/. A stopped run goes on where it was when you repeat the command.
 
-pipelines:
-  tangent-logistic tangent-ann tangent-rvm tangent-elm csp-lda csp-svm stats-elm forest
-  eegnet lstm gru bilstm bigru (these five need the extra 'deep')
+The report also says when, where and in which band the classes differ, and whether more trials
+would help. docs/pipelines.md lists the pipelines; a misspelt name suggests the nearest.
 
 examples:
   unspoken train words.xdf
@@ -19,6 +18,7 @@ examples:
 """
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="recordings, -epo.fif files, or a public data set such as Nguyen2017_V")  # fmt: skip
     add("--out", type=Path, metavar="DIR", help="the folder to write (default: ./INPUT-results)")
     add_choices(parser)
+    add("--no-explain", action="store_true",
+        help="leave out the times, bands, patterns and learning curve")  # fmt: skip
     options.add_overwrite(parser)
     epoch_options.add_epoching(parser)
 
@@ -58,7 +60,8 @@ def run(args: argparse.Namespace) -> None:
         DecodingRequest(**choices(args))
         require_results_folder(out, args.overwrite)
         inputs = [fetching.fetch(first)]
-    results = train(inputs, out=out, overwrite=args.overwrite, epoching=epoching, **choices(args))
+    output = {"out": out, "overwrite": args.overwrite, "explain": not args.no_explain}
+    results = train(inputs, epoching=epoching, **output, **choices(args))
     report(results, out)
 
 
@@ -91,9 +94,28 @@ def report(results: dict[str, Any], out: Path) -> None:
     for row in (row for row in results["controls"] if row["fired"]):
         figures = f"{row['control']}: {row['accuracy']:.3f}, p = {row['p_value']:.3g}"
         print(printable(f"Warning for {row['analysis']} ({figures}). {row['message']}"))
+    for entry in results["explanations"]:
+        print(*_explained(entry), sep="\n")
     if silent := [row["control"] for row in results["controls"] if row["accuracy"] is None]:
         print(f"Controls that could not run: {', '.join(dict.fromkeys(silent))}.")
     for text in results["limits"]:
         if text not in results["notes"]:  # those were logged before the fitting began
             print(printable(f"Limit: {text}"))
     print(f"Report: {(out / 'report.html').absolute()}")
+
+
+def _explained(entry: dict[str, Any]) -> Iterator[str]:
+    if signals := entry["signals"]:
+        yield "Each alone: " + ", ".join(f"{one['name']} {one['accuracy']:.3f}" for one in signals)
+    if course := entry["over_time"]:
+        spans = [
+            f"{c['from']:.2f} to {c['to']:.2f} s"
+            for c in course["clusters"]
+            if c["p_value"] <= 0.05
+        ]
+        yield f"Significant times: {', '.join(spans) or 'none'}."
+    if bands := entry["bands"]:
+        found = ["{:.3g}-{:.3g} Hz".format(*b["band"]) for b in bands if b["p_corrected"] <= 0.05]
+        yield f"Significant bands: {', '.join(found) or 'none'}."
+    if curve := entry["learning_curve"]:
+        yield curve["message"]

@@ -11,6 +11,7 @@ from .document import Location, Mistake
 from .pipelines import PipelineName, Preset
 from .quantities import Duration, Hertz, Interval, parse_quantity
 
+DEFAULT_PIPELINES: tuple[PipelineName, ...] = ("auto", "tangent-logistic")
 Signals = Literal["eeg", "emg", "both"]
 Unit = Literal["run", "session", "subject"]
 
@@ -87,8 +88,8 @@ class Analysis(Settings):
 
     name: Text | None = None
     """The task's name in results and reports. By default, the column that is decoded."""
-    pipeline: PipelineName
-    """The classifier."""
+    pipeline: PipelineName | None = None
+    """The classifier. By default ``auto``, with ``tangent-logistic`` as a baseline."""
     baselines: Annotated[tuple[PipelineName, ...], BeforeValidator(listed)] = ()
     """Further classifiers, which are compared with the first on the same folds."""
     signals: Signals | None = None
@@ -134,7 +135,8 @@ class Analysis(Settings):
     @property
     def pipelines(self) -> tuple[PipelineName, ...]:
         """The classifier, then its baselines."""
-        return tuple(dict.fromkeys((self.pipeline, *self.baselines)))
+        first: tuple[PipelineName, ...] = (self.pipeline,) if self.pipeline else DEFAULT_PIPELINES
+        return tuple(dict.fromkeys((*first, *self.baselines)))
 
     @property
     def class_filters(self) -> dict[str, Filter]:

@@ -11,6 +11,7 @@ from unspoken.analysis.decoding.validation import Job
 from unspoken.analysis.epoching.storage import save_epochs
 from unspoken.analysis.execution.workers import perform
 from unspoken.analysis.study import run
+from unspoken.paradigms.schema import analyses
 
 from . import decoding
 from .cli import unspoken
@@ -35,8 +36,11 @@ class InProcess:
         return pickle.loads(pickle.dumps(perform(pickle.loads(pickle.dumps(step)))))
 
 
-def study(folder, *arguments, ok=True):
-    """The command's result, with the ``steps`` that it ran and the ``results`` that it wrote."""
+def study(folder, *arguments, ok=True, default=("tangent-logistic",)):
+    """The command's result, with the ``steps`` that it ran and the ``results`` that it wrote.
+
+    Where no pipeline is named, one quick one runs, unless ``default`` is None.
+    """
     workers, run_job = InProcess(), Job.run
 
     def counted(job, checkpoints):
@@ -45,6 +49,8 @@ def study(folder, *arguments, ok=True):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run, "LocalWorkers", lambda count: workers)
+        if default:
+            patch.setattr(analyses, "DEFAULT_PIPELINES", default)
         patch.setattr(Job, "run", counted)
         result = unspoken("study", folder, *arguments, ok=ok)
     result.steps = Counter(workers.steps)

@@ -17,7 +17,7 @@ BURST = sosfilt(
 
 
 def controls(data, **options):
-    results = train(data, permutations=1, **options)
+    results = train(data, pipeline="csp-lda", permutations=1, **options)
     return {row["control"]: row for row in results["controls"]}
 
 

@@ -33,7 +33,8 @@ def blocked_noise(labels, size=10, **columns):
 
 @pytest.mark.parametrize("marked", [{}, {"block": 1}], ids=["marked", "unmarked"])
 def test_noise_in_blocks_fools_the_papers_split_and_not_the_headline(marked):
-    first, papers = train(blocked_noise("abababab", **marked), controls=False)["results"]
+    epochs = blocked_noise("abababab", **marked)
+    first, papers = train(epochs, pipeline="tangent-logistic", controls=False)["results"]
     assert (first["split"], papers["split"]) == ("blocks held out", "paper's shuffled 10-fold")
     assert first["p_value"] > 0.05
     assert first["interval"][0] < 0.5

@@ -21,7 +21,7 @@ from support.cli import unspoken
 from support.decoding import as_epochs, dealt, declaring, planted, study
 from support.paths import FORMATS
 
-QUICK = {"permutations": 9, "controls": False}
+QUICK = {"permutations": 9, "controls": False, "explain": False}
 HOSTILE = "<script>alert(1)</script> $x^2$"
 
 
@@ -82,7 +82,7 @@ def test_an_analysis_or_another_label_can_be_chosen():
 
 
 def test_a_stopped_run_goes_on_where_it_was(tmp_path, monkeypatch):
-    expected, done, run = train(study(0.2), **QUICK)["results"], [], Job.run
+    expected, done, run = train(study(0.2), pipeline="csp-lda", **QUICK)["results"], [], Job.run
 
     def stop_at_the_fifth(job, folder):
         done.append(job)
@@ -92,8 +92,8 @@ def test_a_stopped_run_goes_on_where_it_was(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Job, "run", stop_at_the_fifth)
     with pytest.raises(KeyboardInterrupt):
-        train(study(0.2), out=tmp_path, **QUICK)
-    assert train(study(0.2), out=tmp_path, **QUICK)["results"] == expected
+        train(study(0.2), out=tmp_path, pipeline="csp-lda", **QUICK)
+    assert train(study(0.2), out=tmp_path, pipeline="csp-lda", **QUICK)["results"] == expected
     assert len(done) == 3 + 10 + 1
     assert {path.name for path in tmp_path.iterdir()} == {"results.json", "report.html", "models"}
 
@@ -101,7 +101,7 @@ def test_a_stopped_run_goes_on_where_it_was(tmp_path, monkeypatch):
 def test_a_recording_and_its_provenance_are_parsed_once(demo_recording, tmp_path):
     Provenance._parse.cache_clear()
     profile = cProfile.Profile()
-    results = profile.runcall(train, demo_recording, out=tmp_path, permutations=1)
+    results = profile.runcall(train, demo_recording, out=tmp_path, permutations=1, explain=False)
     calls = Counter()
     for (_, _, function), (count, *_) in pstats.Stats(profile).stats.items():
         calls[function] += count
@@ -128,13 +128,13 @@ def test_the_time_left_shows_on_a_terminal_and_in_a_log(monkeypatch, caplog):
 def test_without_a_folder_the_results_are_named_for_the_input(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study().save("pilot-epo.fif", verbose="error")
-    unspoken("train", "pilot-epo.fif", "--permutations", 1, "--no-controls")
+    unspoken("train", "pilot-epo.fif", "--permutations", 1, "--no-controls", "--no-explain")
     assert load_model("pilot-results").about.classes == ("a", "b")
 
 
 def test_results_keep_every_key_of_format_1():
     kept = json.loads((FORMATS / "results-1.json").read_text())
-    results = train(study(), permutations=19)
+    results = train(study(), pipeline="tangent-logistic", permutations=19)
     assert results["format"] == kept["format"]
     assert results.keys() >= kept.keys()
     for key in ("results", "controls"):
@@ -177,7 +177,7 @@ def test_the_report_shows_in_a_browser_and_needs_nothing_else(demo_recording, tm
     text, images = shown(browser, tmp_path / "report.html")
     for part in ("Simulated data", f"{headline['accuracy']:.1%}", "planned and kept", "Controls"):
         assert part in text
-    assert images == 2
+    assert images == 6
     assert "already holds results" in unspoken(*arguments, ok=False).err
 
 

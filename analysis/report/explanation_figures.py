@@ -1,0 +1,120 @@
+"""The plots that say when, where and in which band the classes differ, and the learning curves."""
+
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..decoding.scoring import ALPHA
+from .figures import COLORS, Entry, accuracy_axes
+
+
+def _zoom(axes: Axes, values: Sequence[float], chance: float) -> None:
+    low, high = min(*values, chance), max(*values, chance)
+    margin = max(0.05, (high - low) / 6)
+    axes.set_ylim(max(0, low - margin), min(1.03, high + margin))
+
+
+def time_figure(entry: Entry) -> Figure:
+    """The accuracy of each sliding window, with the significant clusters shaded."""
+    figure, axes = accuracy_axes(entry["chance"], 9)
+    course = entry["over_time"]
+    times = course["times"]
+    axes.plot(times, course["threshold"], color="0.6", lw=1, label="95% of the shuffles")
+    axes.plot(times, course["accuracy"], "o-", color=COLORS[0], ms=3, label="true labels")
+    for number, one in enumerate(c for c in course["clusters"] if c["p_value"] <= ALPHA):
+        label = None if number else f"cluster with p ≤ {ALPHA}"
+        axes.axvspan(one["from"], one["to"], color=COLORS[0], alpha=0.12, lw=0, label=label)
+    if times[0] < 0 < times[-1]:
+        axes.axvline(0, color="0.75", linewidth=0.8)
+    _zoom(axes, [*course["accuracy"], *course["threshold"]], entry["chance"])
+    axes.set(xlabel="Middle of the window (s)", xmargin=0.01)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def bands_figure(entry: Entry) -> Figure:
+    """A bar for each band, dark where it is significant after correction."""
+    figure, axes = accuracy_axes(entry["chance"], 4.7)
+    bands, chance = entry["bands"], entry["chance"]
+    values = np.array([band["accuracy"] for band in bands])
+    colors = [COLORS[0] if band["p_corrected"] <= ALPHA else "0.75" for band in bands]
+    axes.bar(range(len(bands)), values - chance, 0.7, chance, color=colors)
+    axes.set_xticks(range(len(bands)), ["{:.3g}-{:.3g}".format(*band["band"]) for band in bands])
+    _zoom(axes, values.tolist(), chance)
+    axes.set(xlabel="Band (Hz)", xlim=(-0.7, len(bands) - 0.3))
+    return figure
+
+
+def learning_figure(entry: Entry) -> Figure:
+    """The accuracy and its interval against the number of training epochs."""
+    figure, axes = accuracy_axes(entry["chance"], 4.2)
+    points = entry["learning_curve"]["points"]
+    sizes, (low, high) = [p["epochs"] for p in points], np.array([p["interval"] for p in points]).T
+    axes.fill_between(sizes, low, high, color=COLORS[0], alpha=0.15, lw=0)
+    axes.plot(sizes, [point["accuracy"] for point in points], "o-", color=COLORS[0])
+    axes.set(xscale="log", xlabel="Training epochs")
+    axes.set_xticks(sizes, [f"{size:.0f}" for size in sizes])
+    axes.minorticks_off()
+    _zoom(axes, [*low, *high], entry["chance"])
+    return figure
+
+
+def patterns_figure(patterns: Sequence[Entry], info: mne.Info) -> Figure:
+    """A column for each class, and a row for each kind of pattern."""
+    classes, kinds = (list(dict.fromkeys(p[key] for p in patterns)) for key in ("class", "kind"))
+    figure = Figure(figsize=(min(9, 1.2 + 2 * len(classes)), 2.1 * len(kinds) + 0.2))
+    grid = figure.subplots(len(kinds), len(classes), squeeze=False)
+    for line, kind in zip(grid, kinds, strict=True):
+        own = [pattern for pattern in patterns if pattern["kind"] == kind]
+        limit, mapped = max(np.abs(list(p["values"].values())).max() for p in own) or 1.0, False
+        for axes, pattern in zip(line, own, strict=False):
+            mapped = draw_scalp(axes, pattern["values"], info, limit)
+            text = "{:.3g}-{:.3g} Hz" if pattern["band"] else "{:.2f} to {:.2f} s"
+            where = text.format(*(pattern["band"] or pattern["window"]))
+            axes.set_title(f"{pattern['class'][:18]}\n{where}", fontsize=8)
+        label = f"{kind.capitalize()} ({own[0]['unit']})"
+        if mapped:
+            scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(-limit, limit), "RdBu_r")
+            figure.colorbar(scale, ax=list(line), label=label, shrink=0.8)
+        else:
+            line[0].set_ylabel(label)
+    return figure
+
+
+def draw_scalp(axes: Axes, values: dict[str, float], info: mne.Info, limit: float) -> bool:
+    """Draw a scalp map, or bars if too few channels have positions. True if it is a map."""
+    picks = [info["ch_names"].index(name) for name in values]
+    places = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
+    known = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    known &= np.array(info.get_channel_types(picks)) == "eeg"
+    # Some positions have two names, such as T3 and T7.
+    placed = [i for i in np.unique(places, axis=0, return_index=True)[1] if known[i]]
+    numbers = np.array(list(values.values()))
+    if len(placed) < max(4, len(values) / 2):
+        axes.bar(np.arange(len(numbers)) + 1, numbers, color=COLORS[0])
+        axes.set(xlabel="Channel", ylim=(-1.05 * limit, 1.05 * limit))
+        if len(values) <= 8:
+            axes.set_xticks(np.arange(len(values)) + 1, list(values), rotation=90, fontsize=7)
+        return False
+    chosen = mne.pick_info(info, [picks[i] for i in placed], verbose="error")
+    mne.viz.plot_topomap(
+        numbers[placed], chosen, axes=axes, contours=0, cmap="RdBu_r", vlim=(-limit, limit),
+        res=48, show=False,
+    )  # fmt: skip
+    return True
+
+
+def sessions_figure(entry: Entry) -> Figure:
+    """Each participant's accuracy in each of their sessions, and the mean."""
+    figure, axes = accuracy_axes(entry["chance"], min(9, 4 + 0.5 * len(entry["mean"])))
+    for values in entry["accuracies"].values():
+        axes.plot(np.arange(len(values)) + 1, np.array(values, float), ".-", color="0.7", lw=0.8)
+    numbers = np.arange(len(entry["mean"])) + 1
+    axes.plot(numbers, np.array(entry["mean"], float), "o-", color=COLORS[0], lw=2, label="mean")
+    axes.set(xlabel="Session", xticks=numbers)
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure

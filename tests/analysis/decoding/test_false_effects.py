@@ -1,0 +1,192 @@
+"""Designs that could show an effect where there is none, or hide one that is there."""
+
+import json
+import shutil
+
+import mne
+import numpy as np
+import pytest
+from scipy.signal import butter, lfilter, sosfiltfilt
+
+from unspoken.analysis import AnalysisError, train
+from unspoken.analysis.decoding.overlap import sample_positions
+from unspoken.analysis.decoding.plan import DecodingRequest, plan_decoding
+from unspoken.analysis.decoding.source import Source
+from unspoken.analysis.epoching.storage import save_epochs
+
+from support.cli import unspoken
+from support.decoding import RATE, as_epochs, dealt, planted
+from support.group import QUICK, group_row, study
+
+FAST = {"pipeline": "waveform-lda", "controls": False}
+
+
+def task_of(epochs, **choices):
+    return plan_decoding(Source(epochs), DecodingRequest(**choices)).flat[0].task
+
+
+def in_files(*files, size=20, strays=()):
+    """Noise. Each text is a run, whose letters are mixed at random in equal parts."""
+    parts = [dealt(letters, size // len(letters), seed=n) for n, letters in enumerate(files)]
+    labels = np.concatenate(parts)
+    for place, label in strays:
+        labels[place] = label
+    runs = np.repeat(range(len(files)), list(map(len, parts)))
+    return as_epochs(planted(labels, 0), labels, run=runs)
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "pair"),
+    [
+        ("y y y y n n n n", {}, "'y' comes before those of 'n'"),
+        ("y y n n", {"strays": [(3, "n"), (50, "y")]}, "'y' comes before those of 'n'"),
+        ("yr nr mr", {"size": 40}, "'n' comes before those of 'm'"),
+        ("yr yr nr nr", {}, "'y' comes before those of 'n'"),
+        ("yr nr nr yr", {}, "'n' and 'y' lie in separate"),
+        ("abcdy abcdy abcdn abcdn", {"size": 40}, "'y' comes before those of 'n'"),
+    ],
+)
+def test_a_pair_of_classes_that_follows_file_or_time_is_refused_by_name(files, options, pair):
+    with pytest.raises(AnalysisError, match=f"cannot be separated.*{pair}"):
+        task_of(in_files(*files.split(), **options))
+
+
+def test_stray_trials_do_not_hide_that_the_halves_of_a_run_are_the_classes():
+    labels = np.repeat(["a", "b"], 40)
+    labels[[0, 17, 60, 79]] = ["b", "b", "a", "a"]
+    with pytest.raises(AnalysisError, match="cannot be separated"):
+        task_of(as_epochs(planted(labels, 0), labels))
+
+
+def test_random_orders_are_not_refused_however_many_classes_they_have():
+    for seed, (classes, count, runs) in enumerate(
+        [(2, 5, 1), (30, 1, 3), (12, 2, 2), (40, 3, 2)] * 3
+    ):
+        labels = dealt([f"w{n}" for n in range(classes)], count, runs, seed)
+        run = np.arange(len(labels)) * runs // len(labels)
+        data = planted(labels, 0, 2, 12, seed)
+        assert task_of(as_epochs(data, labels, run=run)).notes == []
+
+
+def test_partial_confounds_are_named_and_a_fixed_order_is_refused_with_alignment():
+    assert "'n' and 'y' never share a run" in task_of(in_files(*["yr", "nr"] * 3)).notes[0]
+    labels = np.tile(np.repeat(["a", "b"], 10), 6)
+    epochs = as_epochs(planted(labels, 0), labels, run=np.arange(120) // 20)
+    assert "'a' comes before 'b' in every run" in task_of(epochs).notes[0]
+    with pytest.raises(AnalysisError, match="the runs are aligned"):
+        task_of(epochs, align="run")
+
+
+@pytest.mark.parametrize("marked", [True, False])
+@pytest.mark.parametrize("strays", [[0], [8, 63, 100]])
+def test_stray_trials_do_not_hide_a_real_effect_in_blocks(strays, marked):
+    codes = np.repeat([int(bit) for bit in "01101001010011010110"], 8)
+    codes[strays] = 1 - codes[strays]
+    blocks = np.arange(160) // 8 if marked else 1
+    row = train(as_epochs(planted(codes), codes, block=blocks), **FAST)["results"][0]
+    assert (row["split"], row["accuracy"]) == ("blocks held out", 1)
+    assert row["p_value"] <= 0.02
+
+
+def test_blocks_in_long_streaks_are_shuffled_only_into_orders_as_streaky():
+    labels = np.repeat(list("aaabbbaaabbb"), 5)
+    epochs = as_epochs(planted(labels, 0), labels, block=np.arange(60) // 5)
+    shuffles = plan_decoding(Source(epochs), DecodingRequest()).flat[0].shuffles
+    assert np.count_nonzero(np.diff(shuffles), axis=1).max() == 3
+    assert len(np.unique(shuffles, axis=0)) > 30
+
+
+def eeg(seconds, seed=0, channels=6):
+    noise = np.random.default_rng(seed).normal(size=(channels, seconds * RATE))
+    return 5e-6 * lfilter([1], [1, -0.9], noise)
+
+
+@pytest.mark.parametrize("kind", ["raw", "filtered", "hum"])
+@pytest.mark.parametrize("hop", [200, 140, 30])
+def test_shared_samples_are_found_after_shuffling_rounding_and_baselines(kind, hop):
+    signal = eeg(70)
+    if kind == "filtered":
+        signal = sosfiltfilt(butter(4, (8, 30), "bandpass", fs=RATE, output="sos"), signal)
+    if kind == "hum":
+        signal += 1e-3 * np.sin(2 * np.pi * 50 * np.arange(signal.shape[1]) / RATE + 0.3)
+    starts = np.random.default_rng(1).permutation(60) * hop
+    data = np.stack([signal[:, start : start + 200] for start in starts])
+    data = np.round((data - data.mean(axis=2, keepdims=True)) / 2e-8) * 2e-8
+    positions = sample_positions(as_epochs(data, dealt("ab", 30)))
+    found, true = (np.abs(np.subtract.outer(x, x)) for x in (positions, starts))
+    np.testing.assert_array_equal(found < 1, true < 200)
+
+
+def test_a_strong_shared_waveform_is_not_taken_for_a_copy():
+    labels = dealt("ab", 40)
+    assert np.diff(np.sort(sample_positions(as_epochs(planted(labels, 100), labels)))).min() >= 1
+
+
+def test_windows_that_were_saved_shuffled_are_held_out_with_their_trial():
+    trials = np.random.default_rng(0).permutation(np.repeat(range(30), 6))
+    starts = 600 * trials + 50 * np.argsort(np.argsort(trials, kind="stable")) % 300
+    gains = np.random.default_rng(1).uniform(0.5, 2, (30, 6, 1))
+    signal, labels = eeg(90), dealt("ab", 15)[trials]
+    data = np.stack([signal[:, start : start + 200] for start in starts]) * gains[trials]
+    task = task_of(as_epochs(data, labels))
+    assert "count as 30 trials" in task.notes[0]
+    for seen, unseen in task.split.pairs():
+        assert not set(trials[task.rows[seen]]) & set(trials[task.rows[unseen]])
+
+
+def test_no_epoch_that_overlaps_a_test_epoch_is_trained_on():
+    signal, labels = eeg(50), dealt("ab", 30)
+    task = task_of(as_epochs(np.stack([signal[:, 150 * n :][:, :200] for n in range(60)]), labels))
+    assert task.design.trials.max() == 59
+    for seen, unseen in task.split.pairs():
+        assert np.abs(np.subtract.outer(task.rows[seen], task.rows[unseen])).min() == 2
+
+
+def test_copies_and_cropped_exports_count_once(tmp_path):
+    labels = dealt("ab", 15)
+    save_epochs(as_epochs(planted(labels, 0), labels), tmp_path / "x-epo.fif")
+    shutil.copy(tmp_path / "x-epo.fif", tmp_path / "y-epo.fif")
+    results = train([tmp_path / "x-epo.fif", tmp_path / "y-epo.fif"], **FAST)
+    assert (results["results"][0]["n"], results["results"][0]["split"][:9]) == (30, "stretches")
+    assert "30 epochs hold the same samples" in results["limits"][0]
+
+    raw = mne.io.RawArray(eeg(62), mne.create_info(6, RATE, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(2 * np.arange(30) + 1, 0, labels))
+    raw.save(tmp_path / "x_raw.fif", verbose="error")
+    raw.crop(10, 50).export(tmp_path / "y.edf", verbose="error")
+    epoching = {"events": {"a": "a", "b": "b"}, "tmin": 0, "tmax": 1, "band": (2, 40)}
+    results = train([tmp_path / "x_raw.fif", tmp_path / "y.edf"], epoching=epoching, **FAST)
+    assert results["results"][0]["n"] == 30
+
+
+def shifting(seed):
+    """No effect. The classes' shares and the channels' gains both change half-way."""
+    rng = np.random.default_rng(seed)
+    labels = np.concatenate([rng.permutation(["a"] * k + ["b"] * (20 - k)) for k in (15, 15, 5, 5)])
+    data = planted(labels, 0, seed=seed)
+    data[40:, 0] *= 2
+    return as_epochs(data, labels, run=np.arange(80) // 20)
+
+
+def test_a_group_is_tested_against_its_own_shuffles_which_stand_beside_chance(tmp_path):
+    for seed in range(6):
+        save_epochs(shifting(seed), tmp_path / f"p{seed}-epo.fif")
+    done = study(tmp_path, *QUICK, "--pipeline=csp-lda", "--pool=0")
+    row = group_row(done.results, "within")
+    assert min(row["accuracies"].values()) > 0.55
+    assert row["against_chance"]["p_value"] > 0.05
+    assert f"0.500 (shuffles {row['null_mean']:.3f})" in done.out
+    assert "shuffled labels: " in (tmp_path / "study-results" / "report.html").read_text("utf-8")
+
+
+def test_what_limits_the_answer_is_printed(tmp_path):
+    labels = np.repeat(list("abba" + "b"), 10)
+    subjects = np.repeat(["ana", "ben"], 25)
+    epochs = as_epochs(planted(labels), labels, block=np.arange(50) // 10, participant=subjects)
+    save_epochs(epochs, path := tmp_path / "x-epo.fif")
+    done = unspoken("train", path, "--out", tmp_path, "--pipeline=waveform-lda", "--no-explain")
+    assert "2 participants are pooled (ana, ben)" in done.err
+    assert "even a perfect effect would give p = 0.1" in done.out
+    assert "too few labellings for these controls to fire: high band alone" in done.out
+    controls = json.loads((tmp_path / "results.json").read_bytes())["controls"]
+    assert {row["message"][:7] for row in controls} == {"Not run", "It cann"}
