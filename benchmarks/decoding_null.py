@@ -1,92 +1,153 @@
-"""How often the fast pipelines find an effect in simulated recordings that have none.
+"""How often `train` finds an effect in simulated data that has none, design by design.
 
-Each seed gives a new recording of the demo protocol with `--effect 0`. Even seeds keep its
-shuffled order. Odd seeds put the words in blocks of five, and give each block its own channel
-gains, which is what fools a shuffled split. Every pipeline gets the test that it has by default.
+Every simulation has new noise on 8 channels, whose gains drift as a random walk through the
+session and jump between files. A design is either refused, or its p-values are counted.
 """
 
 import argparse
-import contextlib
-import io
 import logging
-import tempfile
-from pathlib import Path
+from collections.abc import Callable
 
 import mne
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from scipy.stats import binomtest
 
-from unspoken.analysis import Recipe, make_epochs, train
-from unspoken.lab import cli
+from unspoken.analysis import AnalysisError, Recipe, train
 
-FAST = "tangent-logistic tangent-elm tangent-rvm csp-lda csp-svm stats-elm forest"
-IN_BLOCKS = "extends: demo\norder: {repeat: 20, blocks: 16, block_size: 5}\n"
-PERMUTATIONS = 19
-"""The fewest with which an exact test has a size of 5%."""
-
-
-def null_epochs(seed: int) -> mne.BaseEpochs:
-    """The epochs of one simulated recording."""
-    with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
-        protocol, recording = Path(scratch, "blocks.yaml"), Path(scratch, "null.xdf")
-        protocol.write_text(IN_BLOCKS, encoding="utf-8")
-        name = str(protocol) if seed % 2 else "demo"
-        cli.main(["simulate", name, "--out", str(recording), "--effect", "0", "--seed", str(seed)])
-        epochs = make_epochs(recording)
-    if seed % 2:
-        gains = np.random.default_rng(seed).uniform(0.8, 1.25, (16, len(epochs.ch_names), 1))
-        by_epoch = gains[epochs.metadata["block"].to_numpy(int) - 1]
-        epochs.apply_function(lambda data: data * by_epoch, channel_wise=False)
-    return epochs
+RATE, SAMPLES, CHANNELS = 128, 64, 8
+PERMUTATIONS = 39
+"""With this many, an exact test has a size of 5%."""
+Rng = np.random.Generator
+Table = dict[str, np.ndarray]
 
 
-def outcomes(seed: int) -> list[dict]:
-    """A row for each pipeline."""
-    epochs, rows = null_epochs(seed), []
-    for name in FAST.split():
-        # The paper's split would triple the time, so only one pipeline shows what it does.
-        analysis = {"pipeline": name, "label": "class", "shuffled_folds": 10 * (not rows)}
-        epoching = {"recipe": Recipe.model_validate({"analyses": [analysis]})}
-        options = {"permutations": PERMUTATIONS, "controls": False, "seed": seed}
-        first, *papers = train(epochs, epoching=epoching, **options)["results"]
-        low, high = first["interval"]
-        rows.append(
-            {
-                "pipeline": name,
-                "test": first["test"],
-                "order": "blocks" if seed % 2 else "shuffled",
-                "found": first["p_value"] <= 0.05,
-                "covered": low <= first["chance"] <= high,
-                "accuracy": first["accuracy"],
-                "papers_split": papers[0]["accuracy"] if papers else np.nan,
-            }
-        )
-    return rows
+def mixed(rng: Rng, *runs: str) -> Table:
+    """A run for each text, with its letters as labels in a random order."""
+    labels = np.concatenate([rng.permutation(list(run)) for run in runs])
+    return {"label": labels, "run": np.repeat(range(len(runs)), [len(run) for run in runs])}
 
 
-def summarise(table: pd.DataFrame) -> None:
-    """Print the counts so far."""
-    for (name, test), rows in table.groupby(["pipeline", "test"], sort=False):
-        found = int(rows["found"].sum())
-        bounds = binomtest(found, len(rows)).proportion_ci()
-        print(
-            f"{name} | {test} | {found} of {len(rows)} | {bounds.low:.1%} to {bounds.high:.1%} | "
-            f"interval holds chance in {rows['covered'].sum()}"
-        )
-    first = table.dropna().groupby("order")[["accuracy", "papers_split"]].mean()
-    print(first.round(3), table.groupby("order")["found"].mean().round(3), sep="\n", flush=True)
+def blocks(order: str, size: int, column: str | None = "block") -> Table:
+    """A block, or a run, of one label for each letter."""
+    table = {"label": np.repeat(list(order), size)}
+    return table | ({column: np.repeat(range(len(order)), size)} if column else {})
+
+
+def shuffled(rng: Rng, letters: str) -> str:
+    return "".join(rng.permutation(list(letters)))
+
+
+def with_strays(rng: Rng, table: Table) -> Table:
+    strays = rng.choice(len(table["label"]), 3, replace=False)
+    table["label"][strays] = np.where(table["label"][strays] == "a", "b", "a")
+    return table
+
+
+def windows(rng: Rng) -> Table:
+    """Four half-overlapping windows of each trial, saved in a random order with no trial number."""
+    trial, window = np.divmod(rng.permutation(120), 4)
+    labels = rng.permutation(list("ab" * 15))
+    return {"label": labels[trial], "start": 4 * trial + window / 2}
+
+
+def twice(rng: Rng) -> Table:
+    labels = rng.permutation(list("ab" * 30))
+    return {"label": np.tile(labels, 2), "run": np.repeat([0, 1], 60), "start": np.arange(120) % 60}
+
+
+def sliding(rng: Rng) -> Table:
+    table = blocks(shuffled(rng, "ab" * 8), 8, None)
+    return table | {"start": np.arange(128) / 4}
+
+
+DESIGNS: dict[str, Callable[[Rng], Table]] = {
+    "random order, one run": lambda rng: mixed(rng, "ab" * 60),
+    "random order, four runs, four classes": lambda rng: mixed(rng, *["abcd" * 8] * 4),
+    "rare class, 15%": lambda rng: mixed(rng, *["a" * 34 + "b" * 6] * 3),
+    "20 blocks in random order": lambda rng: blocks(shuffled(rng, "ab" * 10), 6),
+    "the same, unmarked": lambda rng: blocks(shuffled(rng, "ab" * 10), 6, None),
+    "the same, with stray trials": lambda rng: with_strays(
+        rng, blocks(shuffled(rng, "ab" * 10), 6)
+    ),
+    "blocks ABAB": lambda _: blocks("ab" * 6, 10),
+    "blocks ABBA": lambda _: blocks("abba" * 3, 10),
+    "blocks AAABBB, three times": lambda _: blocks("aaabbb" * 3, 7),
+    "all A, then all B, with stray trials": lambda rng: with_strays(rng, blocks("ab", 60, None)),
+    "shares 70:30, then 30:70, by run": lambda rng: mixed(
+        rng, *["a" * 21 + "b" * 9] * 2, *["a" * 9 + "b" * 21] * 2
+    ),
+    "shares sliding within one run": lambda rng: {
+        "label": np.where(rng.random(120) < np.linspace(0.15, 0.85, 120), "a", "b")
+    },
+    "one class to a file, AABB": lambda _: blocks("aaaabbbb", 15, "run"),
+    "one class to a file, ABAB": lambda _: blocks("ab" * 5, 12, "run"),
+    "one class to a file, random order": lambda rng: blocks(shuffled(rng, "ab" * 6), 10, "run"),
+    "one word to a file, rest in all": lambda rng: mixed(
+        rng, *(3 * w * 10 + "r" * 10 for w in "abc")
+    ),
+    "the same, each word in three files": lambda rng: mixed(
+        rng, *(w * 15 + "r" * 5 for w in "ababab")
+    ),
+    "overlapping windows, saved shuffled": windows,
+    "sliding windows over blocks": sliding,
+    "every file twice": twice,
+}
+
+
+def null_epochs(design: str, seed: int) -> mne.BaseEpochs:
+    """Cut from one continuous signal. ``start`` counts epoch lengths, and is not saved."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(DESIGNS[design](rng))
+    starts = (table.pop("start") if "start" in table else table.index).to_numpy() * SAMPLES
+    length = int(starts.max()) + SAMPLES
+    noise = lfilter([1], [1, -0.7], rng.normal(size=(CHANNELS, length)))
+    drift = np.cumsum(rng.normal(size=(CHANNELS, length)), axis=1) * 0.6 / length**0.5
+    signal = 7e-6 * noise * np.exp(drift)
+    data = np.stack([signal[:, start : start + SAMPLES] for start in starts.astype(int)])
+    if "run" in table:
+        data *= np.exp(rng.normal(0, 0.15, (len(table), CHANNELS, 1)))[table["run"]]
+    info = mne.create_info(CHANNELS, RATE, "eeg")
+    info["description"] = "Simulated"
+    return mne.EpochsArray(data, info, metadata=table, verbose="error")
+
+
+def headline(design: str, seed: int, pipeline: str, test: str | None) -> dict | None:
+    """None if the design is refused."""
+    recipe = Recipe.model_validate({"analyses": [{"pipeline": pipeline, "shuffled_folds": 0}]})
+    options = {"permutations": PERMUTATIONS, "controls": False, "seed": seed, "test": test}
+    try:
+        return train(null_epochs(design, seed), epoching={"recipe": recipe}, **options)["results"][
+            0
+        ]
+    except AnalysisError:
+        return None
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulations", type=int, default=100)
-    count, rows = parser.parse_args().simulations, []
+    parser.add_argument("--pipeline", default="auto")
+    parser.add_argument("--test", choices=("refit", "held-out"))
+    parser.add_argument("--design", default="", help="only those whose name has this text")
+    args = parser.parse_args()
     logging.disable(logging.WARNING)
-    for done in range(1, count + 1):
-        rows += outcomes(done)
-        if done % 20 == 0 or done == count:
-            summarise(pd.DataFrame(rows))
+    print("| Design | Refused | p ≤ 0.05 | 95% interval | Accuracy | Shuffles |\n|" + "---|" * 6)
+    for number, design in enumerate(DESIGNS):
+        if args.design not in design:
+            continue
+        seeds = range(1000 * number, 1000 * number + args.simulations)
+        rows = pd.DataFrame(
+            filter(None, (headline(design, s, args.pipeline, args.test) for s in seeds))
+        )
+        cells = [design, len(seeds) - len(rows), "", "", "", ""]
+        if len(rows):
+            found = int((rows["p_value"] <= 0.05).sum())
+            low, high = binomtest(found, len(rows)).proportion_ci()
+            means = (f"{rows[key].mean():.2f}" for key in ("accuracy", "null_mean"))
+            cells[2:] = f"{found} of {len(rows)}", f"{low:.0%} to {high:.0%}", *means
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":

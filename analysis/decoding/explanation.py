@@ -126,7 +126,8 @@ def _band_features(task: Task, data: NDArray) -> Iterator[tuple[Entry, NDArray]]
     for name, (low, high) in BANDS.items():
         band = max(low, passed[0]), min(high, passed[1], 0.45 * task.sfreq)
         if band[1] - band[0] >= (high - low) / 4 and band[1] * seconds >= 1:
-            part = band_passed(data, band, task.sfreq)
+            # Filtered twice, so that less of a strong rhythm leaks into the next band.
+            part = band_passed(band_passed(data, band, task.sfreq), band, task.sfreq)
             # Slow waves keep their phase from trial to trial. Of fast ones, only the power counts.
             waves = [_waveform(_whitened(part), round(3 * high * seconds))] if high <= 13 else []
             yield {"name": name, "band": list(band)}, _side_by_side(_tangent(part), *waves)

@@ -19,6 +19,7 @@ from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
 from ..execution.cache import file_hash
 from ..io.opening import OpenRecordings, Paths, distinct_paths
+from ..io.recording import Recording
 from .controls import Recut
 from .overlap import sample_positions
 
@@ -71,6 +72,11 @@ class Source:
         if names not in self._named:
             self._named[names] = make_epochs(self._files, names=names, **self.epoching)
         return self._named[names]
+
+    def recordings(self) -> list[Recording]:
+        """The files behind the epochs, opened; none if epochs were given."""
+        opened = isinstance(self._files, OpenRecordings) and self._files
+        return opened.select(self._recipe.selection) if opened else []
 
     def positions(self, epochs: mne.BaseEpochs) -> NDArray:
         """The `sample_positions` of epochs from this source."""

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..export.tables import table_text
 from ..study.summary import is_significant
 from . import figures
+from .explanation_figures import sessions_figure
 from .figures import embed, plot_style
 from .templates import TEMPLATES
 
@@ -71,6 +72,7 @@ def _shown(protocol: Entry) -> Entry:
         lines.setdefault((row["task"], row["pipeline"]), {})[row["scheme"]] = row
     names = dict.fromkeys(row["analysis"] for row in protocol["group"])
     return {
+        "curves": [(c, draw(sessions_figure(c))) for c in protocol.get("learning_curves", ())],
         "lines": list(lines.values()),
         "schemes": [s for s in LABELS if any(row["scheme"] == s for row in protocol["group"])],
         "sections": [_section(protocol, name, draw) for name in names],

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..decoding import SESSION
 from ..execution.cache import Cache
+from .learning import online_scores
 
 if TYPE_CHECKING:
     import mne
@@ -77,6 +78,9 @@ def cut_epochs(
         "arrays": [name for entry in stored.values() for name in entry["arrays"]],
         "analyses": analyses,
         "sources": provenance.files,
+        "by_session": list(
+            online_scores(source.recordings(), dict(zip(paths, sessions, strict=True)))
+        ),
         "kept": len(source.epochs),
         "dropped": len(provenance.dropped),
         "bad_channels": source.epochs.info["bads"],

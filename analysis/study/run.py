@@ -119,6 +119,7 @@ def _participant(outcome: ParticipantResult) -> Entry:
         ],
         **{key: cut[key] for key in same},
         "results": outcome.rows,
+        "by_session": [*cut["by_session"], *outcome.by_session],
         "failures": [*skipped, *outcome.failures],
         "notes": [*cut["notes"], *outcome.notes],
         "limits": [*cut["limits"], *limits(within, cut["controls"], shuffles=False)],

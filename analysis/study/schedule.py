@@ -16,7 +16,7 @@ from ..execution.cache import file_state
 from ..execution.executor import Executor
 from ..io.discovery import FoundRecording, LeftOut, pieces
 from ..io.participants import ParticipantRecordings
-from . import across, cutting, fitting, inputs
+from . import across, cutting, fitting, inputs, learning
 from .fitting import Question
 
 Entry = dict[str, Any]
@@ -48,6 +48,7 @@ class ParticipantResult:
     cut: Entry = field(default_factory=dict)
     """What ``cutting.cut_epochs`` returned; empty if it failed."""
     rows: list[Entry] = field(default_factory=list)
+    by_session: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failures: list[Entry] = field(default_factory=list)
 
@@ -113,7 +114,13 @@ class StudySchedule:
         # Where each session is one run, these folds are by now in the cache.
         listings = [one for person in people for one in self._submit_listings(person, "sessions")]
         sessions = self._submit_fits(listings)
+        by_session = self._submit_sessions(people, within)
         self._submit_scores(sessions)
+        for person, session, step in by_session:
+            if isinstance(score := self._executor.outcome(step), AnalysisError):
+                person.notes.append(f"Session '{session}' has no accuracy of its own. {score}")
+            else:
+                person.by_session.append(score)
         for one in (*within, *sessions, *held_out):
             if one.rows and (rows := self._outcome(one, one.rows)):
                 one.person.rows += [
@@ -215,6 +222,22 @@ class StudySchedule:
             else:
                 key = [one.question, one.index]
                 one.rows = self._executor.submit(fitting.score, self._cache, *key, results, key=key)
+
+    def _submit_sessions(
+        self, people: Sequence[ParticipantResult], within: Sequence[_Pending]
+    ) -> list[tuple[ParticipantResult, str, Future[Any]]]:
+        """The first analysis within each session alone, for those who have several."""
+        steps = []
+        for person in people:
+            first = next((one.question for one in within if one.person is person), None)
+            sessions = dict.fromkeys(session for _, session in person.files if session)
+            for session in (
+                sessions if first and not first.is_transfer and len(sessions) > 1 else ()
+            ):
+                key = [first, session]
+                step = self._executor.submit(learning.score_session, self._cache, *key, key=key)
+                steps.append((person, session, step))
+        return steps
 
     def _submit_pools(self, within: Sequence[_Pending]) -> list[tuple[str, Entry, Future[Any]]]:
         """For each task that several participants of a protocol have, pool their epochs."""

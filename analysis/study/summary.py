@@ -10,6 +10,7 @@ import numpy as np
 
 from ..decoding.scoring import ALPHA, p_value, paired_test
 from ..public_data.published import beside_paper
+from .learning import learning_curves
 
 Entry = dict[str, Any]
 GROUP_PERMUTATIONS = 9999
@@ -22,15 +23,12 @@ def summarise(protocol: Entry) -> Entry:
     people, notes = protocol["participants"], list(protocol["notes"])
     rows = [{"participant": p["participant"]} | row for p in people for row in p["results"]]
     cells = _by(rows, lambda row: (row["task"], row["pipeline"], row["scheme"]))
-    alike = [
-        _most_alike(
-            cell,
-            lambda row: (*row["classes"], row["signals"]),
-            f"{task}: the classes or signals",
-            notes,
+    alike = []
+    for (task, *_), cell in cells.items():
+        same = _most_alike(cell, lambda row: row["signals"], f"{task}: the signals", notes)
+        alike.append(
+            _most_alike(same, lambda r: tuple(r["classes"]), f"{task}: the classes", notes)
         )
-        for (task, *_), cell in cells.items()
-    ]
     group = sorted(map(_group_row, alike), key=lambda row: SCHEMES.index(row["scheme"]))
     by_steps = _by(people, lambda person: tuple(person["preprocessing"]))
     if len(by_steps) > 1:
@@ -48,6 +46,7 @@ def summarise(protocol: Entry) -> Entry:
         "comparisons": _between_pipelines(group),
         "window_comparisons": _between_windows(group),
         "difference_maps": counts,
+        "learning_curves": learning_curves(people),
         "controls": [
             _count_control(some)
             for some in _by(controls, lambda c: (c["analysis"], c["control"])).values()

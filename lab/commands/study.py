@@ -95,6 +95,9 @@ def _print_protocol(protocol: dict[str, Any]) -> None:
     heading = ("pipeline", "task", "split", "mean", "SD", "chance", "p", "above", "of")
     print(table([heading, *rows]))
     print(*signal_lines(protocol["group"]), sep="\n")
+    for curve in protocol["learning_curves"]:
+        means = ", ".join("-" if mean is None else f"{mean:.3f}" for mean in curve["mean"])
+        print(f"Mean accuracy by session, {curve['measure']}: {means}")
     if published := protocol["published"]:
         print(published["title"], table(published["rows"]), published["caption"], sep="\n")
     for control in (control for control in protocol["controls"] if control["fired"]):

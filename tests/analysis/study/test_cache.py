@@ -26,13 +26,14 @@ def settled(folder):
 
 
 def test_each_participant_gets_what_train_gives(tmp_path):
-    path = simulate(tmp_path / "p1.xdf", 1, "--effect", 0.5)
-    person = people(study(tmp_path, "--permutations", 9, "--seed", 3).results)["p1"]
+    path = simulate(tmp_path / "p1.xdf", 1, "--effect", 1.5)
+    person = people(study(tmp_path, "--permutations", 9, "--seed", 3, default=None).results)["p1"]
     alone = train(path, permutations=9, seed=3)
     assert [row | {"scheme": None} for row in person["results"]] == [
         row | {"scheme": None} for row in alone["results"]
     ]
     assert person["controls"] == alone["controls"]
+    assert [row["pipeline"] for row in alone["results"][::2]] == ["auto", "tangent-logistic"]
     assert 0.25 < alone["results"][0]["accuracy"] < 1
 
 

@@ -89,6 +89,23 @@ def test_a_model_of_the_others_finds_what_people_share_and_nothing_else(tmp_path
     assert group_row(results, "participants")["mean"] < 0.65
 
 
+def test_the_learning_curve_follows_each_session_in_its_order(tmp_path):
+    for person in (1, 2, 3):
+        for day, effect in ((1, 0), (2, 0.35), (10, 1.5)):
+            epochs = decoding.study(effect, seed=20 * person + day)
+            save_epochs(epochs, tmp_path / f"sub-{person}_ses-{day}-epo.fif")
+    done = study(tmp_path, *QUICK, "--pool=0")
+    (curve,) = done.results["protocols"][0]["learning_curves"]
+    alone = train(tmp_path / "sub-2_ses-2-epo.fif", pipeline="tangent-logistic", permutations=1)
+    assert curve["accuracies"]["2"][1] == alone["results"][0]["accuracy"]
+    assert curve["mean"][0] < curve["mean"][1] < curve["mean"][2] == 1
+    assert curve["slope"]["p_value"] < 0.05
+    assert "Mean accuracy by session, offline" in done.out
+    page = (tmp_path / "study-results" / "report.html").read_text(encoding="utf-8")
+    assert "learning over sessions" in page
+    assert "For each of 3 participants" in page
+
+
 def test_simulated_and_real_participants_are_not_averaged(tmp_path):
     write_epochs(tmp_path, 1)
     real = decoding.study(seed=5)
