@@ -14,7 +14,7 @@ from .commands import completion
 
 COMMANDS = (
     "demo new check preview plan simulate doctor devices streams calibrate run console record "
-    "replay inspect repair epoch export train apply study control completion"
+    "replay inspect repair epoch export train apply study control feedback completion"
 ).split()
 INTERRUPTED = 130
 OVERVIEW = """\
