@@ -54,7 +54,7 @@ class Judgement:
     scores: dict[Fault, NDArray[np.float64]]
     """1 is the limit of the fault. Only a channel's likeliest fault keeps a score over 1."""
     microvolts: NDArray[np.float64]
-    """The RMS above 2 Hz, without the mains."""
+    """The RMS, without the offset and a steady drift."""
     partners: NDArray[np.intp]
     """The most similar other channel."""
 
@@ -102,7 +102,7 @@ def judge_window(
     kinds = np.array([channel.kind for channel in channels])
     eeg, found = kinds == "eeg", measure(microvolts, rate)
     fast, band = _typical(found.fast, eeg), _typical(found.band, eeg)
-    size, hum_limit = found.total, min(max(40.0, 4 * band), 100.0)
+    size, hum_limit = found.rms, min(max(40.0, 4 * band), 100.0)
     if not unit_known and fast > 40 and band > 1.5 * fast:
         found, hum_limit = found.scaled(4 / fast), 300.0
     railed = _railed(found)

@@ -20,6 +20,8 @@ class Measures:
     range: NDArray
     clipped: NDArray
     """The share of the samples that stay at the highest or lowest value."""
+    rms: NDArray
+    """Around a straight line, at all frequencies."""
     total: NDArray
     """RMS above 2 Hz, without the mains."""
     band: NDArray
@@ -78,6 +80,7 @@ def measure(values: NDArray, rate: float) -> Measures:
         peak=np.maximum(top, -bottom)[:, 0],
         range=(top - bottom)[:, 0],
         clipped=held.mean(axis=1),
+        rms=np.sqrt(np.mean(_detrended(data) ** 2, axis=1)),
         total=np.sqrt(power[:, (hertz >= 2) & ~mains.any(axis=0)].sum(axis=1)),
         band=np.sqrt(power[:, (hertz >= 2) & (hertz <= 40)].sum(axis=1)),
         white=low < 2 * high,

@@ -41,7 +41,7 @@ class BadChannel:
     share: float
     """Of the time for which it had any fault."""
     microvolts: float
-    """Its median RMS above 2 Hz during the fault."""
+    """Its median RMS during the fault."""
     partner: str | None = None
     """The channel that it is bridged to."""
     stream: str = ""

@@ -122,7 +122,7 @@ function arrange() {
     names.filter((row, i) => standsOut(row) || (row.fits && !names.slice(Math.max(0, i - every + 1), i + every).some(standsOut))).map((row) => {
       const look = row.chosen ? "chosen" : row.fault && "failure";
       const onclick = () => choose([row.stream, row.channel]);
-      const item = el("li", { class: look, title: row.name, onclick }, el("bdi", {}, row.name), row.fault && ` ${SHORT_FAULTS[row.fault] ?? row.fault}`, el("span", { class: "level" }, row.level));
+      const item = el("li", { class: look, title: row.name, onclick }, el("bdi", {}, row.name), row.fault && ` ${SHORT_FAULTS[row.fault] ?? row.fault}`, " ", el("span", { class: "level" }, row.level));
       item.style.top = `${row.top}px`;
       return item;
     }),

@@ -112,7 +112,9 @@ def set_up(operator):
 def fit_the_cap(operator, electrodes):
     operator.sees("#checks", r"Flat: C4[\s\S]*Fix: Check that each is plugged in")
     operator.sees("#faults", r"Flat: C4\. Hum: Pz\.")
-    operator.sees("#names", re.escape("C4 flat\nCz\nPz hum\n$$<img src=x>$$\nJaw"))
+    rows = ["C4 flat 0", r"Cz (9|10|11)", r"Pz hum 7[0-4]", re.escape("$$<img src=x>$$") + r" \d+"]
+    operator.sees("#names", " µV\n".join([*rows, "Jaw"]))
+    operator.sees("#scale", "auto, 50 µV")
     shapes = [operator.find(f"[data-name={name}] path") for name in ("C3", "C4", "Pz")]
     assert len({shape.get_dom_attribute("d") for shape in shapes}) == 3
     assert shapes[0].rect["x"] < shapes[1].rect["x"]
@@ -138,7 +140,7 @@ def use_the_controls(operator, electrodes):
     operator.sees("#now", "welcome")
     operator.until(lambda: np.abs(pixels(operator, "#picture")[20, 145] - (0, 64, 128)).max() < 9)
     assert pixels(operator, "#picture")[60:-60, 100:-100, 0].max() > 150, "the text is drawn"
-    operator.press("#keys button")
+    operator.type(Keys.SPACE)  # the participant's, after the operator's click took the keyboard
     operator.sees("#markers", re.escape(f"imagine {HOSTILE}"))
     operator.type("g", holding=Keys.ALT)
     flagged = int(operator.find("#flag-trial").get_attribute("value"))
@@ -162,6 +164,14 @@ def use_the_controls(operator, electrodes):
     operator.type("p", holding=Keys.ALT)
     operator.sees("#stage", "Recording")
     return flagged
+
+
+def lose_an_electrode(operator, electrodes):
+    electrodes.loose = True
+    operator.sees("#banners", r"Electrode failed\s+Flat: C4\. Check that")
+    operator.sees("#log", r"\d\d:\d\d:\d\d\s+Mains hum: Pz")
+    assert operator.text("#stage") == "Recording"
+    electrodes.loose = False
 
 
 def lose_the_amplifier(operator, amplifier):
@@ -192,9 +202,10 @@ def test_a_participant_is_run_through_every_mishap(operator, tmp_path):
             set_up(operator)
             fit_the_cap(operator, electrodes)
             flagged = use_the_controls(operator, electrodes)
+            lose_an_electrode(operator, electrodes)
             lose_the_amplifier(operator, amplifier)
             browser.refresh()
-            operator.sees("#log", "is flagged")
+            operator.sees("#log", r"Continued[\s\S]*Paused by an alarm[\s\S]*is flagged")
             operator.until(lambda: newest_trace_height(operator))
             assert operator.errors() == set()
             status, said = server.call("start", protocol="words", subject="other")
@@ -217,6 +228,8 @@ def test_a_participant_is_run_through_every_mishap(operator, tmp_path):
             operator.press("#stop")
             operator.press("#stop-dialog .danger")
             operator.sees("#grade", "Incomplete")
+            operator.sees("#ended", "The operator stopped it")
+            operator.sees("#verdict", rf"Notes.*flagged: moved.*sí {re.escape(HOSTILE)}")
             operator.sees("#verdict", rf"Gaps\s+[\d.]+ s of '{re.escape(STREAM)}'")
             operator.audit()
 
@@ -265,3 +278,55 @@ def test_a_simulated_session_is_killed_resumed_and_reported_on(operator, tmp_pat
     (epochs,), (results,) = tmp_path.rglob("*-epo.fif"), tmp_path.rglob("results.json")
     assert sorted(mne.read_epochs(epochs, verbose=False).metadata["trial"]) == [*range(1, 21)]
     assert json.loads(results.read_bytes())["simulated"]
+
+
+def test_a_lab_is_set_up_and_a_wrong_code_is_corrected(operator, tmp_path, tmp_path_factory):
+    write_protocol(tmp_path, PRACTICE.replace("{repeat: 10, blocks: 2}", "{repeat: 4, runs: 2}"))
+    second = tmp_path_factory.mktemp("second")
+    with Amplifier(labels=("",) * 5) as amplifier, console(tmp_path) as server:
+        operator.browser.get(server.address)
+        operator.sees("#seen", amplifier.name)
+        operator.press("#open-lab")
+        operator.sees("#lab-streams", amplifier.name)
+        operator.find(".all-names").send_keys("n C3 C3 Jaw")
+        operator.choose("[aria-label='Kind of channel 1']", "Other")
+        operator.choose("[aria-label='Kind of channel 4']", "EMG")
+        operator.choose("[aria-label='Kind of channel 5']", "Unused")
+        operator.find("#lab-details").send_keys("age")
+        operator.find("#lab-copy_to").send_keys(str(second))
+        operator.press("#lab-save")
+        operator.sees("#lab-problem", "the channel C3 is listed twice")
+        operator.audit()
+        operator.find("[aria-label='Name of channel 3']").send_keys(Keys.BACKSPACE, "4")
+        operator.press("#lab-save")
+        operator.sees("#details", "age")
+        operator.find("#subject").send_keys("P03")
+        operator.sees("#history-title", "new to this study")
+        operator.find("[name=age]").send_keys("31")
+        operator.press("#runs [value='2']")
+        operator.press("#go")
+        operator.sees("#names", r"^C3 .*\nC4 .*\nJaw .*$")
+        operator.press("#start")
+        operator.sees("#verdict", "4 of 4 trials recorded")
+        operator.sees("#copy", "checksums agree")
+        operator.press("#correct")
+        operator.type(Keys.END, Keys.BACKSPACE * 2, "30", Keys.ENTER)
+        operator.reaches("Set up")
+        assert operator.find("#subject").get_attribute("value") == ""
+        operator.type("P30")
+        operator.sees("#runs", r"Run 1\s+recorded in session 01")
+        operator.sees("#same-person", "Is the same person in the chair")
+        assert operator.find("[name=age]").get_attribute("value") == "31"
+        assert [operator.find(f"#runs [value='{n}']").is_selected() for n in "12"] == [False, True]
+        operator.audit()
+        operator.press("#open-overview")
+        operator.sees("#overview", r"Session 01\s+P30\s+. (Good|Check) practice, run 1")
+        operator.press("#overview button")
+        operator.sees("#who", "subject P30")
+        assert [path.name[:7] for path in second.rglob("*.xdf")] == ["sub-P30"]
+        operator.press("#set-aside")
+        operator.type("a false start", Keys.ENTER)
+        operator.reaches("Set up")
+        assert operator.find("#subject").get_attribute("value") == ""
+    assert not [*tmp_path.rglob("*.xdf"), *second.rglob("*.xdf")]
+    assert "a false start" in (tmp_path / "corrections.tsv").read_text()
