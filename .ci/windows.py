@@ -95,7 +95,9 @@ def install_interpreter(scratch: Path) -> None:
     run(
         "x86_64-w64-mingw32-ld", "--shared", "-e0", "prng.o", "prng.def", "-o", library, cwd=scratch
     )
-    if in_wine("winecfg", "-v", "win10"):
+    # Without this value Wine makes every process DPI-aware, and Windows does not.
+    dpi = r"HKCU\Control Panel\Desktop", *"/v DpiScalingVer /t REG_DWORD /d 1 /f".split()
+    if in_wine("winecfg", "-v", "win10") or in_wine("wine", "reg", "add", *dpi):
         sys.exit("Wine could not be set up. Its messages are above.")
 
 

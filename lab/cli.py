@@ -12,10 +12,10 @@ from ..common.problems import UnspokenError
 from ..common.text import printable
 from .commands import completion
 
-COMMANDS = (
-    "demo new check preview plan simulate doctor devices streams calibrate run console record "
-    "replay inspect repair epoch export train apply study control feedback completion"
-).split()
+COMMANDS = """
+    demo new check preview plan simulate doctor devices streams calibrate run console correct
+    record replay inspect repair epoch export train apply study control feedback completion
+""".split()
 INTERRUPTED = 130
 OVERVIEW = """\
 Unspoken runs imagined-speech EEG studies from one YAML file: it shows the stimuli,
