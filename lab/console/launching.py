@@ -1,5 +1,6 @@
 """The commands that the console starts: ``run`` for a session, ``epoch`` and ``train`` after it."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from ...recorder.lsl.discovery import ResolvedStream, StreamQuery
 from ...recorder.xdf.peek import peek_headers
 from ..errors import LabError
 from ..session.corrections import REPORTS
-from .study import NotInStudyError, Parts, Protocols, StudyFolder
+from .study import CONTROL, NotInStudyError, Parts, Protocols, StudyFolder
 
 MAX_FIELD = 1000
 PIPELINE = "tangent-logistic"
@@ -32,6 +33,7 @@ class Equipment(BaseModel):
     """The unique ids of those that were ticked."""
     screen: Literal["window"] | int | None = None
     """By default, as the console's command line says."""
+    model: str = Field(default="", max_length=MAX_FIELD)
 
 
 class NewSession(Equipment):
@@ -41,6 +43,8 @@ class NewSession(Equipment):
     run: int | None = Field(default=None, ge=1)
     runs: list[int] = Field(default=[], max_length=1000)
     details: dict[str, str] = {}
+    targets: int = Field(default=10, ge=1, le=10_000)
+    """For online control."""
     simulate: bool = False
 
 
@@ -66,12 +70,27 @@ def new_session(
     ]
 
 
+def control_session(
+    form: NewSession, study: StudyFolder, seen: Sequence[ResolvedStream]
+) -> list[str]:
+    design, subject = CONTROL[form.protocol], code(form.subject, "subject")
+    session = code(form.session, "session")
+    names = (f"sub-{subject}_ses-{session}_{design}_{number}" for number in itertools.count(1))
+    out = next(path for name in names if not (path := study.folder / "control" / name).exists())
+    return [
+        f"--design={design}", f"--model={study.model(form.model)}", f"--targets={form.targets}",
+        f"--subject={subject}", f"--session={session}", f"--out={out}",
+        *(["--simulate", "--live"] if form.simulate else _stream_options(form.streams, seen)),
+    ]  # fmt: skip
+
+
 def resumed_session(
     form: Resumption, parts: Parts, protocols: Protocols, seen: Sequence[ResolvedStream]
 ) -> list[str]:
     """Unless others are ticked, it records the streams of its last part."""
     header, simulated = parts[-1].header, any(part.simulated for part in parts)
-    names = {stream.name for stream in peek_headers(parts[-1].path)} - {STREAM_NAME}
+    # The session starts its own microphone.
+    names = {s.name for s in peek_headers(parts[-1].path) if s.type != "Audio"} - {STREAM_NAME}
     streams = _stream_options(form.streams, seen) or [f"--stream={name}" for name in sorted(names)]
     return [
         str(protocols.named(header.protocol.name).path),

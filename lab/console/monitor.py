@@ -105,7 +105,8 @@ class Monitor:
         self.protocol: Protocol | None = None
         subject = state.planned_subject or state.subject
         with suppress(ParadigmError, OSError):  # edited or moved since the session read it
-            self.protocol = load_protocol(state.protocol_path, subject=subject).protocol
+            if state.protocol_path:  # online control has no plan
+                self.protocol = load_protocol(state.protocol_path, subject=subject).protocol
         self._feeds: dict[str, SignalListener] = {}
         self._snapshot_due = 0.0
 

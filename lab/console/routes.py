@@ -22,7 +22,7 @@ from . import launching
 from .fixes import console_text, search_hint
 from .guard import DOCUMENT_POLICY, AuthenticatedHandler, Console
 from .setup_form import describe_setup, save_setup
-from .study import NotInStudyError
+from .study import CONTROL, NotInStudyError
 
 PAGE = Path(__file__).with_name("page")
 PLOTTING = ("bokeh.min.js", "bokeh-api.min.js")
@@ -172,6 +172,7 @@ def _choices(console: Console, _: _Empty) -> dict[str, Any]:
         "offscreen": offscreen,
         "screens": [] if offscreen else list_screens(display),
         "screen": "window" if "window" in typed else typed.get("screen") or setup.screen or "0",
+        "models": console.study.models(),
         "hint": search_hint(),
         "details": setup.details,
         "problem": problem,
@@ -211,18 +212,30 @@ def _recording(console: Console, recording: _Named) -> dict[str, Any]:
 
 
 def _start(console: Console, form: launching.NewSession) -> None:
-    what = launching.new_session(form, console.protocols, console.client.seen)
-    console.client.launch(
-        [*what, *launching.output_options(form, console.flags, "--simulate" in what)]
-    )
+    seen = console.client.seen
+    if form.protocol not in CONTROL:
+        return _launch_run(console, form, launching.new_session(form, console.protocols, seen))
+    # It has no sounds and no triggers.
+    flags = {
+        k: v
+        for k, v in console.flags.items()
+        if k.startswith(("display", "screen", "window", "board"))
+    }
+    what = launching.control_session(form, console.study, seen)
+    where = launching.output_options(form, flags, form.simulate)
+    return console.client.launch([*what, *where], "control")
 
 
 def _resume(console: Console, form: launching.Resumption) -> None:
     parts = console.study.parts(form.recording)
     what = launching.resumed_session(form, parts, console.protocols, console.client.seen)
-    console.client.launch(
-        [*what, *launching.output_options(form, console.flags, "--simulate" in what)]
-    )
+    _launch_run(console, form, what)
+
+
+def _launch_run(console: Console, form: launching.Equipment, what: list[str]) -> None:
+    model = [f"--model={console.study.model(form.model)}"] if form.model else []
+    where = launching.output_options(form, console.flags, "--simulate" in what)
+    console.client.launch([*what, *model, *where], "run")
 
 
 CALLS: dict[str, tuple[type[BaseModel], Callable[[Console, Any], Any]]] = {

@@ -65,13 +65,13 @@ class SessionClient:
     def running(self) -> bool:
         return bool((state := self.state) and state.stage not in ENDED)
 
-    def launch(self, arguments: Sequence[str]) -> None:
+    def launch(self, arguments: Sequence[str], command: str) -> None:
         if not self._launching.acquire(blocking=False):
             raise LabError("A session is being started already.")
         try:
             if self.running:
                 raise LabError("A session is running. Stop it before you start another.")
-            link = launch(self._study.folder, arguments)
+            link = launch(self._study.folder, arguments, command)
             with self._asking:
                 self._followed = _Followed(link, link.state(), time.monotonic())
         finally:
@@ -119,6 +119,7 @@ class SessionClient:
             "log": [{"time": e.time, "text": console_text(e.message)} for e in state.log[-_NOTES:]],
             "failure": state.problem and console_text(state.problem),
             "recording": state.file and self._study.name_of(Path(state.file)),
+            "control": not state.protocol_path,
             "ended": state.stage in ENDED,
             "failed": list(map(str, state.failed_electrodes())),
         }

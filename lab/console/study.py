@@ -11,6 +11,7 @@ from ...analysis.errors import AnalysisError
 from ...analysis.io.lab_setup import FILE_NAME, LabSetup
 from ...analysis.io.session import SessionFile, find_parts, find_sessions
 from ...paradigms.errors import ProtocolError
+from ...paradigms.loading.feedback_checks import uses_decoder
 from ...paradigms.loading.protocol_file import ProtocolFile, load_protocol
 from ...paradigms.loading.shipped import shipped_protocols
 from ...paradigms.planning.plan import make_plan
@@ -21,6 +22,8 @@ from ..quality.judging import judge, saved_verdict
 from ..quality.verdict import Verdict
 
 RECENT = 5
+CONTROL = {f"control: {design}": design for design in ("pointer", "tree", "maze")}
+"""The designs of ``unspoken control``, by their key in the menu of protocols."""
 _JUDGING_TIME = 1.0
 
 Parts = list[SessionFile]
@@ -78,6 +81,21 @@ class StudyFolder:
             raise LabError(f"{FILE_NAME} links out of the study folder. Put the file there.")
         return LabSetup.load(self.folder)
 
+    def models(self) -> list[str]:
+        """The folders that ``train`` wrote, the newest first."""
+        found = [
+            path
+            for depth in range(1, 5)
+            for path in self.folder.glob("*/" * depth + "results.json")
+        ]
+        files = sorted(self._files(found), key=lambda path: -path.stat().st_mtime)
+        return [path.parent.relative_to(self.folder).as_posix() for path in files]
+
+    def model(self, name: str) -> Path:
+        if name not in self.models():
+            raise LabError("Choose a model. Have 'unspoken train' write one into the study folder.")
+        return self.folder / name
+
     def overview(self) -> list[dict[str, Any]]:
         """Every session. Those with no saved verdict are judged a few at each call."""
         found = [(parts, self.summary(parts, patient=False)) for parts in self._by_age()]
@@ -102,6 +120,7 @@ class StudyFolder:
             "time": stat.st_mtime,
             "planned": len(header.trials),
             "details": header.details,
+            "decoder": uses_decoder(header.protocol),
         }
         try:
             # A session that was killed left no verdict. The size tells a file that has grown.
@@ -154,7 +173,8 @@ class Protocols:
         self._named = [load_protocol(name).path.resolve() for name in named]
 
     def listing(self) -> list[dict[str, str]]:
-        return [{"key": key, "group": group} for key, (group, _) in self._files().items()]
+        listed = [{"key": key, "group": group} for key, (group, _) in self._files().items()]
+        return listed + [{"key": key, "group": "Online control"} for key in CONTROL]
 
     def load(self, key: str) -> ProtocolFile:
         if key not in (files := self._files()):
@@ -175,6 +195,8 @@ class Protocols:
         )
 
     def describe(self, key: str) -> dict[str, Any]:
+        if key in CONTROL:
+            return {"name": key, "control": True, "decoder": True, "runs": [], "streams": []}
         source = self.load(key)
         protocol, plan = source.protocol, make_plan(source.protocol)
         own = [stream.model_dump() for stream in protocol.streams]
@@ -186,6 +208,7 @@ class Protocols:
             "runs": list(protocol.run_conditions),
             "streams": [{"name": stream.get("name"), "type": stream["type"]} for stream in streams],
             "notes": source.notes,
+            "decoder": uses_decoder(protocol),
             "voice": bool(protocol.record),
         }
 

@@ -15,8 +15,9 @@ SUMS = ".sha256"
 
 
 def files_of(recording: Path) -> list[Path]:
-    """A recording and the files beside it that bear its name, such as its verdict."""
-    beside = recording.parent.glob(f"{glob.escape(recording.stem)}.*")
+    """A recording and the files that bear its name, such as its verdict and its trained models."""
+    stem, folder = glob.escape(recording.stem), recording.parent
+    beside = [*folder.glob(f"{stem}.*"), *folder.glob(f"{stem}_model-*/**/*")]
     return sorted({recording, *filter(Path.is_file, beside)})
 
 
@@ -34,7 +35,8 @@ def copy_session(recording: Path, study: Path, folder: Path) -> Problem:
     try:
         for part in find_parts(recording):
             files = [file for file in files_of(part.path) if file.suffix != SUMS]
-            lines = [f"{checksum(file)} *{file.name}\n" for file in files]
+            names = [file.relative_to(part.path.parent).as_posix() for file in files]
+            lines = [f"{checksum(part.path.parent / name)} *{name}\n" for name in names]
             write_text(part.path.with_suffix(SUMS), "".join(lines))
         require_second_folder(study, folder)
         for sums in sorted(study.glob(f"sub-*/**/*{SUMS}")) or [recording.with_suffix(SUMS)]:
@@ -61,7 +63,9 @@ def _copy(sums: Path, target: Path) -> None:
     if done.is_file() and done.read_text("utf-8") == text:
         return
     for expected, _, name in (line.partition(" *") for line in text.splitlines()):
-        original, copy = sums.with_name(name), target / name
+        original, copy = sums.parent / name, target / name
+        if Path(name).anchor or ".." in Path(name).parts:
+            raise LabError(f"{sums} names a file outside its folder")
         if copy.is_file() and checksum(copy) == expected:
             continue
         if copy.exists() and copy.suffix == ".xdf":

@@ -61,7 +61,10 @@ class Corrections:
         number = next(n for n in itertools.count(min(runs)) if not place.file(n).exists())
         targets = {part.path: place.file(number, part.header.part) for part in reversed(parts)}
         moves = [
-            (file, new.with_name(new.stem + file.name.removeprefix(old.stem)))
+            (
+                file,
+                Path(str(new.with_suffix("")) + str(file).removeprefix(str(old.with_suffix("")))),
+            )
             for old, new in targets.items()
             for file in files_of(old)
             if file.suffix != SUMS
@@ -150,7 +153,7 @@ def _rename_all(moves: Moves) -> None:
         raise LabError(
             f"{error.filename} cannot be moved: {error.strerror}. Close the programs that use it."
         ) from None
-    for folder in (folder for old, _ in moves for folder in old.parents[:3]):
+    for folder in (folder for old, _ in moves for folder in old.parents[:5]):
         with suppress(OSError):  # unless it is empty
             if re.match("eeg$|ses-|sub-", folder.name):
                 folder.rmdir()

@@ -134,21 +134,22 @@ def report_refusal(study: Path, problem: Problem) -> None:
             write_text(study / FOLDER / f"{name}.refusal", reply)
 
 
-def launch(study: Path, arguments: Sequence[str]) -> SessionLink:
-    """Start ``unspoken run ARGUMENTS`` so that it outlives this program, waiting for ``start``.
+def launch(study: Path, arguments: Sequence[str], command: str = "run") -> SessionLink:
+    """Start ``run`` or ``control`` so that it outlives this program, waiting for ``start``.
 
     Raises LabError, with the command's message, if it ends before there is a session.
     """
     name = uuid.uuid4().hex
     connection, log = (study / FOLDER / f"{name}{suffix}" for suffix in (".json", ".log"))
     connection.parent.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-P", "-m", "unspoken.lab", "run", "--attended", f"--out={study}"]
+    folder = f"--out={study}" if command == "run" else f"--study={study}"
+    program = [sys.executable, "-P", "-m", "unspoken.lab", command, "--attended", folder]
     flags = 0
     if sys.platform == "win32":
         flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
     with log.open("wb") as output:
         process = subprocess.Popen(
-            [*command, *arguments],
+            [*program, *arguments],
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,

@@ -15,10 +15,11 @@ from ...paradigms.presentation.clocks import RealClock
 from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.presentation.runner import Outcome, Outputs, Runner
 from ...paradigms.scenes import Moment, build_scene
-from ...paradigms.schema.keys import ESCAPE
+from ...paradigms.schema.keys import ESCAPE, SIGNALS
 from ...recorder import lsl
 from ...recorder.lsl.discovery import StreamResolver
 from ..errors import LabError
+from ..feedback.hosting import decoder_service
 from ..hardware.outputs import describe_outputs
 from ..hardware.services import board_service, trigger_service
 from ..quality.judging import judge
@@ -145,11 +146,12 @@ def _present_and_record(
                     stage="saving", showing=None, paused_by=None, waits_for_operator=False
                 )
                 clock.wait_until(clock.now() + after)
+            failure = next((service.failure for service in services if service.failure), None)
             if settings.external:  # the operator needs the screen to stop LabRecorder
                 screen.close()
     status = recorder.process.status
     controller.update(streams=status.streams)
-    failure = status.failure or _GIVEN_UP.get(outcome.stopped_by or "")
+    failure = status.failure or failure or _GIVEN_UP.get(outcome.stopped_by or "")
     return SessionResult(recorder.path, outcome, _judged(controller, recorder.path), failure)
 
 
@@ -229,11 +231,16 @@ SERVICES: list[Callable[[SessionContext], AbstractContextManager[SessionService 
     _simulation,
     trigger_service,
     same_amplifier,
+    decoder_service,
 ]
 
 
 def _require_keyboard(session: SessionPlan, settings: SessionSettings) -> None:
-    waits = [phase for phase in session.phases if phase.duration is None]
+    waits = [
+        phase
+        for phase in session.phases
+        if phase.duration is None and not set(phase.until) & set(SIGNALS)
+    ]
     has_keys = settings.simulated or settings.start.attended or has_keyboard()
     if waits and settings.presentation.display == "offscreen" and not has_keys:
         raise LabError(

@@ -34,6 +34,8 @@ class SessionService(Supervisor):
 
     source_ids: Sequence[str] = ()
     """Streams that the service offers, to be checked and recorded."""
+    failure: str | None = None
+    """Why the service has ended the session, if it has."""
 
     def checks(self, signals: Sequence[SignalListener]) -> list[Check]:
         """Called about four times a second before the first trial, once the streams are found."""

@@ -69,3 +69,5 @@ export function volts(micro) {
   if (micro >= 1000) return `${+(micro / 1000).toPrecision(2)} mV`;
   return `${micro < 3 ? +micro.toFixed(1) : Math.round(micro)} µV`;
 }
+
+export const clockTime = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");

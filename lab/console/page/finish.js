@@ -1,9 +1,9 @@
 // Step 4: the verdict, and the way to the epochs and the report.
 
-import { $, confirmed, el, onPress, render, setEnabled, setProblem, setText, tag, toast } from "./dom.js";
+import { $, clockTime, confirmed, el, onPress, render, setEnabled, setProblem, setText, tag, toast } from "./dom.js";
 import { call, latestOnly } from "./server.js";
 import { GRADES } from "./overview.js";
-import { equipment, loadChoices } from "./setup.js";
+import { equipment, loadChoices, modelOptions } from "./setup.js";
 
 const ADVICE = {
   GOOD: "Every planned trial is recorded. The cap can come off.",
@@ -26,7 +26,7 @@ function close() {
 export function enterFinish() {
   name = undefined;
   $("resume-screen").append($("screen-card"));
-  loadChoices().catch((error) => toast(error.message));
+  loadChoices().then(() => $("resume-model").replaceChildren(...modelOptions("train it in this session"))).catch((error) => toast(error.message));
 }
 
 async function load() {
@@ -51,9 +51,21 @@ function showReport({ stage, text }) {
   setText($("report-status"), { working: `${text}… This can take a few minutes.`, failed: text }[stage] ?? "");
 }
 
+// Online control has a summary in its log, and no verdict.
+function showControl() {
+  $("grade").className = session.failure ? "failure" : "pending";
+  setText($("grade-title"), session.failure ? "✕ Failed" : "Online control has ended");
+  setText($("grade-advice"), session.recording ? `Saved in the study folder: ${session.recording}` : "");
+  setText($("ended"), "");
+  setProblem($("failure"), session.failure ?? "");
+  render($("verdict"), session.log, (log) => log.map(({ time, text }) => row([clockTime(time), text])));
+  for (const id of ["resume-card", "report-card", "files-card"]) $(id).hidden = true;
+}
+
 // Returns whom the page is about.
 export function showFinish(status) {
   session = status.session;
+  if (session?.control) return showControl();
   const wanted = session ? session.recording : opened();
   if (wanted !== name) [name, done, problem, due] = [wanted, null, "", 0];
   if (name && performance.now() > due) load();
@@ -69,6 +81,7 @@ export function showFinish(status) {
   render($("verdict"), done?.rows.filter((one) => one !== ended) ?? [], (rows) => rows.map(row));
   setText($("copy"), session?.backup?.text ?? "");
   $("copy").className = `notice ${session?.backup?.code === "copied" ? "ok" : "failure"}`;
+  $("resume-model-field").hidden = !done?.decoder;
   $("resume-card").hidden = done?.grade !== "INCOMPLETE";
   setEnabled($("resume"), !status.launching);
   setText($("resume"), status.launching ? "Starting…" : "Resume this session");
@@ -95,7 +108,7 @@ onPress($("make-report"), async () => {
   if (await attempt("report", { name })) load();
 });
 onPress($("resume"), async () => {
-  if (await attempt("resume", { recording: name, ...equipment() })) close();
+  if (await attempt("resume", { recording: name, model: done.decoder ? $("resume-model").value : "", ...equipment() })) close();
 });
 onPress($("next"), () => {
   close();

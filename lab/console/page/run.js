@@ -1,6 +1,6 @@
 // Step 3: the controls, the progress, the participant's screen and the streams' health.
 
-import { $, el, onPress, plural, render, setEnabled, setText, tag } from "./dom.js";
+import { $, clockTime, el, onPress, plural, render, setEnabled, setText, tag } from "./dom.js";
 import { flag, note, send, repeat, stop } from "./commands.js";
 
 const STAGES = { starting: "Starting…", running: "Recording", paused: "Paused", saving: "Saving…" };
@@ -43,7 +43,7 @@ function streamItem({ name, details, state }) {
 }
 
 function logItem({ time, text }) {
-  return el("li", {}, el("time", { class: "quiet" }, new Date(time * 1000).toLocaleTimeString("en-GB")), el("span", {}, text));
+  return el("li", {}, el("time", { class: "quiet" }, clockTime(time)), el("span", {}, text));
 }
 
 function nowLine({ stage, showing }) {
@@ -81,13 +81,14 @@ export function showRun(status) {
   const playing = stage === "running" || stage === "paused";
   setText($("stage"), STAGES[stage]);
   $("stage").classList.toggle("recording", stage === "running");
-  setText($("count"), `${session.trials_done} of ${plural(session.trials, "trial")} done`);
+  setText($("count"), `${session.trials_done} of ${plural(session.trials, session.control ? "target" : "trial")} done`);
   setText($("left"), stage === "saving" ? "" : timeLeft(session.seconds_left));
   Object.assign($("progress"), { max: session.trials || 1, value: session.trials_done });
   setText($("pause").firstChild, pausedBy ? "Continue" : "Pause");
   setEnabled($("pause"), playing && !session.alarms.some((alarm) => alarm.serious));
   $("pause").classList.toggle("primary", Boolean(pausedBy));
   for (const id of ["repeat", "flag"]) setEnabled($(id), playing && Boolean(session.last_trial || showing?.trial || session.trials_done));
+  $("repeat").hidden = $("picture").hidden = session.control;
   for (const id of ["note", "stop"]) setEnabled($(id), stage !== "saving");
   render($("now"), { stage, showing }, nowLine);
   const keys = stage === "running" && showing ? showing.until.filter((key) => !SIGNALS.includes(key)) : [];

@@ -48,12 +48,14 @@ async function loadStudy() {
     ),
   );
   const keys = choices.protocols.map(({ key }) => key);
-  $("protocol").value = keys.includes(chosen) ? chosen : groups.length > 1 ? keys[0] : "words";
+  $("protocol").value = keys.includes(chosen) ? chosen : groups.length > 2 ? keys[0] : "words";
   $("subjects").replaceChildren(...choices.subjects.map((subject) => new Option(subject)));
   setProblem($("setup-problem"), choices.problem);
   loadHistory();
   loadProtocol();
 }
+
+export const modelOptions = (none) => [new Option(none, ""), ...(choices?.models ?? []).map((name) => new Option(name, name))];
 
 async function loadProtocol() {
   const key = (sessionStorage.protocol = $("protocol").value);
@@ -62,14 +64,17 @@ async function loadProtocol() {
   refresh();
   try {
     protocol = await askProtocol({ name: key });
-    $("storyboard").contentWindow.location.replace(new URL(`storyboard?protocol=${encodeURIComponent(key)}`, document.baseURI));
+    if (!protocol.control) $("storyboard").contentWindow.location.replace(new URL(`storyboard?protocol=${encodeURIComponent(key)}`, document.baseURI));
   } catch (error) {
     problem = `This protocol cannot be used.\n${error.message}`;
   }
   setProblem($("protocol-problem"), problem);
   $("voice").hidden = !protocol?.voice;
-  $("storyboard").style.visibility = protocol ? "" : "hidden";
-  setText($("length"), protocol ? `${protocol.length}, ${plural(protocol.trials, "trial")}` : "");
+  $("storyboard").style.visibility = protocol && !protocol.control ? "" : "hidden";
+  $("model-field").hidden = !protocol?.decoder;
+  $("targets-field").hidden = !protocol?.control;
+  $("model").replaceChildren(...modelOptions(protocol?.control ? "choose one" : "train it in this session"));
+  setText($("length"), protocol?.length ? `${protocol.length}, ${plural(protocol.trials, "trial")}` : "");
   refresh();
 }
 
@@ -184,6 +189,7 @@ function obstacle() {
   if (!$("session").value.trim()) return "Enter the session’s code.";
   if (!history) return "Looking up the subject…";
   if (history.problem) return "Mend the code above.";
+  if (protocol.control && !$("model").value) return "Choose a decoder. ‘unspoken train’ must have written it into the study folder.";
   const runs = chosenRuns();
   if (protocol.runs.length > 1 && !runs.length) return "Tick the runs to record.";
   const same = (done) => done.protocol === protocol.name && done.session === history.session && (!runs.length || runs.some((run) => done.runs.includes(run)));
@@ -234,7 +240,7 @@ async function begin(how, form) {
 
 $("protocol").onchange = loadProtocol;
 $("screen").onchange = () => (sessionStorage.screen = $("screen").value);
-$("form").onchange = $("runs").onchange = refresh;
+$("form").onchange = $("protocol-card").onchange = refresh;
 document.addEventListener("study-changed", loadStudy);
 $("form").onsubmit = (event) => event.preventDefault();
 $("subject").oninput = $("session").oninput = () => {
@@ -250,6 +256,8 @@ onPress($("go"), () =>
     session: $("session").value,
     runs: chosenRuns().length < protocol.runs.length ? chosenRuns() : [],
     details: Object.fromEntries([...$("details").querySelectorAll("[name]")].map(({ name, value }) => [name, value])),
+    model: protocol.decoder ? $("model").value : "",
+    targets: Number($("targets").value) || 10,
     simulate: $("simulate").checked,
   }),
 );
