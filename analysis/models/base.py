@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, Field
+from pydantic import Field
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
@@ -21,15 +21,6 @@ Positive = Annotated[float, Field(gt=0, le=1e6)]
 Dropout = Annotated[float, Field(ge=0, lt=1)]
 
 MICROVOLTS = 1e6
-
-
-def _ascending(band: tuple[float, float]) -> tuple[float, float]:
-    if not 0 <= band[0] < band[1] <= 1e6:
-        raise ValueError("give the lower edge first, as in 4,40")
-    return band
-
-
-Band = Annotated[tuple[float, float], AfterValidator(_ascending)]
 
 
 def as_epochs(X: Any) -> NDArray:

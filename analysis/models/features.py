@@ -11,7 +11,7 @@ from scipy.fft import dct, idct
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from ..errors import AnalysisError
-from .base import MICROVOLTS, Band, Count, EpochWise, Positive
+from .base import MICROVOLTS, Count, EpochWise, Positive
 
 log = logging.getLogger("unspoken")
 BANDS = ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 45), (55, 80))
@@ -182,26 +182,27 @@ class EnvelopeAndFineStructure(EpochWise):
     ----------
     steps : int or None
         Number of time points to average down to. None keeps every sample.
-    band : pair of float, or None
-        The band to keep first, in Hz. Without it, slow activity dominates both features.
+    split : float or None
+        A frequency in Hz. Both features are then taken of the signal above it, so that slow
+        activity does not dominate them. The signal below it follows as n_channels further rows.
     sfreq : float or None
-        Sampling rate in Hz. ``band`` needs it.
+        Sampling rate in Hz. ``split`` needs it.
     """
 
     def __init__(
-        self, steps: Count | None = None, band: Band | None = None, sfreq: float | None = None
+        self, steps: Count | None = None, split: Positive | None = None, sfreq: float | None = None
     ) -> None:
         self.steps = steps
-        self.band = band
+        self.split = split
         self.sfreq = sfreq
 
     def _features(self, data: NDArray) -> NDArray[np.float32]:
-        if self.band is None:
-            signal = (data * MICROVOLTS).astype(np.float32)
-        elif self.sfreq:
-            signal = _split_into_bands(data, self.sfreq, self.band)[0].astype(np.float32)
-        else:
-            raise AnalysisError("A band needs the sampling rate. Give sfreq too.")
+        if self.split and not self.sfreq:
+            raise AnalysisError("A split needs the sampling rate. Give sfreq too.")
+        bands = [data * MICROVOLTS]
+        if self.split and self.sfreq:
+            bands = _split_into_bands(data, self.sfreq, (0, self.split, np.inf))
+        *slow, signal = (band.astype(np.float32) for band in bands)
         envelope = np.abs(np.asarray(hilbert(signal)))
-        both = np.concatenate([envelope, signal / np.maximum(envelope, 1e-9)], axis=1)
-        return (segment_means(both, self.steps) if self.steps else both).astype(np.float32)
+        rows = np.concatenate([envelope, signal / np.maximum(envelope, 1e-9), *slow], axis=1)
+        return (segment_means(rows, self.steps) if self.steps else rows).astype(np.float32)

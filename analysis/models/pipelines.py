@@ -108,8 +108,8 @@ def _recurrent(cell: Any, bidirectional: bool, sfreq: float) -> Steps:
 
 _SMALL_EEGNET = {"temporal_filters": 8, "depth": 2, "dropout": 0.5, "passes": 80}
 _SMALL_RECURRENT = {
-    "band": (4, 40), "steps": 40, "units": (32, 16), "readout": "mean", "passes": 30,
-    "learning_rate": 3e-3,
+    "split": 4, "steps": 40, "units": (64, 16), "dropouts": (0.4, 0.2), "readout": "mean",
+    "passes": 30, "learning_rate": 3e-3,
 }  # fmt: skip
 PIPELINES: dict[str, PipelineEntry] = {
     "auto": PipelineEntry(lambda sfreq: [FeatureFamilies(sfreq), Auto()], refit_up_to=_ANY_SIZE),

@@ -1,15 +1,17 @@
 import copy
 import runpy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 
-from unspoken.analysis import AnalysisError
-from unspoken.analysis.models.networks import loop
+from unspoken.analysis import AnalysisError, make_pipeline
+from unspoken.analysis.models.networks import base, loop
 from unspoken.analysis.models.networks.base import choose_device
 from unspoken.analysis.models.networks.eegnet import EEGNet, EEGNetLayers
 from unspoken.analysis.models.networks.recurrent import RecurrentNetwork
+from unspoken.analysis.models.pipelines import Spec
 
 from support.decoding import dealt, planted
 from support.paths import ROOT
@@ -108,3 +110,39 @@ def test_a_gpu_is_used_where_there_is_one(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     with pytest.raises(AnalysisError, match="no device 'cuda'"):
         choose_device("cuda")
+
+
+@pytest.mark.parametrize("hertz", [1, 15])
+def test_the_small_recurrent_preset_finds_slow_waves_and_rhythms_under_a_drift(hertz):
+    rng, times = np.random.default_rng(0), np.arange(200) / 100
+    codes, data = np.arange(120) % 2, rng.normal(size=(120, 3, 200))
+    phases = rng.random((120, 1, 1)) if hertz > 4 else 0
+    data[:, 1:] += 1.5 * codes[:, None, None] * np.sin(2 * np.pi * (hertz * times + phases))
+    data += rng.normal(0, 30, (120, 3, 1)) + rng.normal(size=(120, 3, 1)) * times
+    network = make_pipeline("bigru", sfreq=100, preset="small", steps=8)
+    assert network.fit(1e-5 * data[:80], codes[:80]).score(1e-5 * data[80:], codes[80:]) >= 0.9
+
+
+def test_a_transfer_uses_the_learning_rate():
+    labels = dealt("ab", 4)
+    data = planted(labels, samples=10)
+    network = RecurrentNetwork(units=(4, 4), passes=1, head_passes=1).fit(data, labels)
+    for rate in (1e-4, 1e-2):
+        adapted = network.set_params(learning_rate=rate).with_head(network.embed(data), labels)
+        change = adapted.weights_["dense.weight"] - network.weights_["dense.weight"]
+        assert abs(change).max() == pytest.approx(rate, rel=0.01)  # Adam's first step
+
+
+def test_the_expected_time_counts_every_step_and_names_the_quicker_choice(monkeypatch):
+    now, real_step = [0.0], torch.optim.Adam.step
+
+    def step(optimiser):
+        now[0] += 0.25
+        real_step(optimiser)
+
+    monkeypatch.setattr(torch.optim.Adam, "step", step)
+    monkeypatch.setattr(base, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    notice = Spec("eegnet", 64).time_notice((100, 2, 32), fits=6)
+    assert "about 30 min" in notice  # 6 fits of 300 passes of 4 batches
+    assert "--preset small, or --pipeline auto" in notice
+    assert Spec("auto", 64).time_notice((100, 2, 32), fits=6) is None
