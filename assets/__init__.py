@@ -1,1 +1,1 @@
-"""Pictures that any protocol can name."""
+"""Pictures, sounds and item lists that any protocol can name."""

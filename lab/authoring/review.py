@@ -11,6 +11,8 @@ from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.markers import PASSIVE_LABELS, column_name
 from ...paradigms.planning.plan import Phase, Plan
 from ...paradigms.schema.analyses import Analysis
+from ...paradigms.schema.feedback import CALIBRATION
+from ...paradigms.schema.keys import SIGNALS
 from ...paradigms.schema.order import subject_groups, subject_values
 from ...paradigms.schema.parts import Part
 from ...paradigms.schema.phases import matches, nested
@@ -53,7 +55,7 @@ def review(plan: Plan, source: ProtocolFile | None = None) -> Review:
                 facts[key] = _corpus_advice(part)
             else:
                 if len(counts) > 1:
-                    facts[key] = _significance(trials, len(counts))
+                    facts[key] = _significance(trials, labels)
                 found += [*_on_counts(counts, part), *_on_confounds(trials, labels, part)]
         warnings += [f"In the part '{part.name}': {text}" if part.name else text for text in found]
     warnings += [*_on_conditions(plan, anchors), *review_stimuli(plan, source)]
@@ -63,7 +65,8 @@ def review(plan: Plan, source: ProtocolFile | None = None) -> Review:
 def _facts(plan: Plan) -> dict[str, str]:
     protocol, counts = plan.protocol, Counter(p[0].trial_label for p in plan.trials.values())
     duration = spell_duration(plan.duration)
-    if waits := sum(phase.duration is None and not phase.branch for phase in plan.phases):
+    unlimited = (p for p in plan.phases if p.duration is None and not p.branch)
+    if waits := sum(not set(phase.until) <= set(SIGNALS) for phase in unlimited):
         duration += f", and {_count(waits, 'wait')} for a key"
     if any(phase.branch for phase in plan.phases):
         duration += ", and the phases that depend on an answer"
@@ -128,10 +131,13 @@ def needed_accuracy(trials: int, classes: int) -> float | None:
     return None
 
 
-def _significance(trials: Sequence[Phase], classes: int) -> str:
+def _significance(trials: Sequence[Phase], labels: Sequence[str]) -> str:
     conditions = Counter(trial.condition for trial in trials)
     count = min(conditions.values())
     what = "trials of one condition" if len(conditions) > 1 else "trials"
+    counts = Counter(labels).values()
+    if (classes := len(counts)) * min(counts) < count / 1.5:
+        count, what = classes * min(counts), "trials, counting each label like the rarest"
     needed = needed_accuracy(count, classes)
     if needed is None:
         return f"no accuracy can reach p < {ALPHA} with {count} {what}"
@@ -208,7 +214,8 @@ def _on_conditions(plan: Plan, anchors: set[str]) -> Iterator[str]:
     protocol = plan.protocol
     conditions = {p.condition for p in plan.phases if p.trial and p.condition}
     has_emg = any(stream.emg or stream.type.lower() == "emg" for stream in protocol.streams)
-    if has_emg and "covert" not in conditions and conditions != {"overt"}:
+    has_eeg = any(stream.type.lower() == "eeg" for stream in protocol.streams)
+    if has_emg and has_eeg and "covert" not in conditions and conditions != {"overt"}:
         yield "Without 'condition: covert', spelt so, the EMG is never checked for movement."
     cut = [p for p in plan.phases if p.name in anchors and p.label not in PASSIVE_LABELS]
     if len({phase.condition for phase in cut} - {""}) < 2:
@@ -268,7 +275,10 @@ def _on_confounds(trials: Sequence[Phase], labels: Sequence[str], part: Part) ->
             "the session, so fatigue and drying gel look like an effect. Shuffle the trials."
         )
     conditions = [name for name, _ in groupby(part.order.block_conditions)]
-    if 1 < len(conditions) == len(set(conditions)) and not part.order.counterbalance:
+    calibrates = conditions[0] == CALIBRATION  # which has to come first
+    if 1 < len(conditions) == len(set(conditions)) and not (
+        part.order.counterbalance or calibrates
+    ):
         yield (
             f"Condition is confounded with time: all of '{conditions[0]}' comes before "
             f"'{conditions[1]}'. Alternate them, or add 'counterbalance'."

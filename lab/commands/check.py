@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     from ...paradigms.presentation.triggers import with_codes
     from ..authoring.review import review
 
-    source = options.load(args.protocol, check_fonts=True).for_subject(args.subject)
+    source = options.load(args.protocol, check_fonts=True, subject=args.subject)
     if source.subject and not args.subject:
         read = ", ".join(own.subject for own in source.for_each_group())
         note(f"Checked for subject {read}. For another, add --subject.")

@@ -25,5 +25,5 @@ def run(args: argparse.Namespace) -> None:
     from ...paradigms.planning.plan import make_plan
     from ...paradigms.planning.table import write_plan
 
-    protocol = options.load(args.protocol).for_subject(args.subject).protocol
+    protocol = options.load(args.protocol, subject=args.subject).protocol
     write_plan(make_plan(protocol, args.seed, subject=args.subject, runs=args.run), sys.stdout)

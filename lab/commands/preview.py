@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..authoring.storyboard import storyboard
 
-    source = options.load(args.protocol, check_fonts=True).for_subject(args.subject)
+    source = options.load(args.protocol, check_fonts=True, subject=args.subject)
     out = args.out or Path(f"{source.path.stem}-storyboard.html")
     if out.is_dir():
         out /= f"{source.path.stem}-storyboard.html"

@@ -38,7 +38,7 @@ class ItemLists:
             at, given = (*place, "items"), holder["items"]
             entries = given if isinstance(given, list) else [given]
             if isinstance(given, str | dict) or (entries and all(map(_names_a_table, entries))):
-                holder["items"] = self._read_tables(entries, at, used) or given
+                holder["items"] = self._read_tables(entries, at, used) or ""
             elif all(isinstance(entry, dict) for entry in entries):
                 _add_missing_fields(entries)
 

@@ -72,7 +72,8 @@ class PhaseChecker:
             self._check_only(spec, at)
         if error := _failure(check_feedback, protocol):
             self._add(("feedback",), error, "depends-on-others")
-        return list(self._mistakes)
+        causes = [mistake for mistake in self._mistakes if mistake.code != "depends-on-others"]
+        return causes or list(self._mistakes)
 
     def _add(self, at: Location, message: str, code: str = "") -> None:
         self._mistakes[Mistake(at, message, code)] = None

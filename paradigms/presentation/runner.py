@@ -210,6 +210,7 @@ class Runner:
             if keys:
                 self._answer_window(keys, now)
                 if any(self._take_key(active, key, now) for key in keys):
+                    self._sounds.withdraw()
                     return None
                 self._prepare_upcoming()
             end = active.end

@@ -9,13 +9,12 @@ from typing import Annotated, Any, Self
 from pydantic import (
     BeforeValidator,
     Field,
-    ModelWrapValidatorHandler,
     PlainValidator,
-    PrivateAttr,
     ValidationInfo,
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from .base import Name, Settings, Text, listed
 from .quantities import (
@@ -211,13 +210,13 @@ class PhaseSpec(Settings):
     """Plays it for each word of a text, or each entry of a list. $each is the word."""
     phases: Annotated[tuple["PhaseSpec", ...], BeforeValidator(listed)] = ()
     """In place of 'phase': the phases that repeat, each, only and share apply to together."""
-
-    _typed_as: dict[str, Any] = PrivateAttr(default_factory=dict)
+    source: SkipJsonSchema[dict[str, Any]] = Field(default_factory=dict, repr=False, alias="$")
+    """The entry as it was typed, if some of its keys wait for `resolve`."""
 
     @cached_property
     def templates(self) -> dict[str, Any]:
         """The keys that wait for `resolve`, as they were typed. Their fields hold the defaults."""
-        return _templates(self._typed_as)
+        return _templates(self.source)
 
     @cached_property
     def texts(self) -> dict[str, Any]:
@@ -251,7 +250,7 @@ class PhaseSpec(Settings):
             return self
         names, cache = self._resolved
         if (key := tuple(values[name] for name in names)) not in cache:
-            tree = self._typed_as | ({"phases": self.phases} if self.phases else {})
+            tree = self.source | ({"phases": self.phases} if self.phases else {})
             for name, template in self.templates.items():
                 if not (filled := fill_tree(template, values)):
                     del tree[name]
@@ -274,25 +273,31 @@ class PhaseSpec(Settings):
             raise ValueError(f"MNE discards events that start like '{name}'. Rename the phase.")
         return name
 
-    @model_validator(mode="wrap")
+    @model_validator(mode="before")
     @classmethod
-    def _read(cls, value: Any, read: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
-        if not isinstance(value, dict):
-            return read(value)
+    def _set_templates_aside(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, dict) or isinstance(value.get("$"), dict):
+            return value
         value = _with_implied_keys(value)
-        waiting = {} if info.context and "filled" in info.context else _templates(value)
-        spec = read({key: entry for key, entry in value.items() if key not in waiting})
-        spec._typed_as = value if waiting else {}
-        if spec.phases:
-            if stray := [key for key in value if key not in _LOOP_KEYS]:
+        if (info.context and "filled" in info.context) or not (waiting := _templates(value)):
+            return value
+        return {key: entry for key, entry in value.items() if key not in waiting} | {"$": value}
+
+    @model_validator(mode="after")
+    def _is_a_phase_or_a_loop(self) -> Self:
+        if self.phases:
+            given = self.source or [
+                type(self).model_fields[name].alias or name for name in self.model_fields_set
+            ]
+            if stray := sorted(set(given).difference(_LOOP_KEYS)):
                 raise ValueError(f"'{stray[0]}' cannot stand beside 'phases'. Give it to a phase.")
-        elif not spec.phase:
+        elif not self.phase:
             raise ValueError("'phase' is missing. Add it.")
-        elif not (spec.length or spec.until or waiting.keys() & {"for", "until"}):
+        elif not (self.length or self.until or self.templates.keys() & {"for", "until"}):
             raise ValueError(
-                f"the phase '{spec.phase}' never ends. Add 'for: 3 s' or 'until: space'."
+                f"the phase '{self.phase}' never ends. Add 'for: 3 s' or 'until: space'."
             )
-        return spec
+        return self
 
 
 def _templates(tree: dict[str, Any]) -> dict[str, Any]:
