@@ -1,7 +1,9 @@
-"""Recordings in EDF, BDF, BrainVision, FIF and MNE's other formats."""
+"""Opens the files that MNE reads, with errors that name the cause and the fix."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -9,48 +11,101 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import RecorderError
+from .triggers import decode_triggers
+
+BIOSEMI_CODES = 0xFFFF
+"""BioSemi keeps the amplifier's state in the bits above these."""
+_PACKAGES = {
+    ".mff": ("EGI", "mffpy"),
+    ".mefd": ("MEF3", "pymef"),
+    **dict.fromkeys((".cdt", ".dap", ".rs3", ".cef"), ("Curry", "curryreader")),
+}
+
+
+def open_mne_file(path: Path) -> tuple[Any, list[str]]:
+    """The file as an MNE Raw whose samples stay on disk, and MNE's warnings about it."""
+    import mne
+
+    if not path.exists():
+        raise RecorderError(f"There is no file {path}. Check the path.")
+    maker, package = (
+        ("ANT Neuro", "antio") if _is_ant(path) else _PACKAGES.get(path.suffix.lower(), ("", "mne"))
+    )
+    if find_spec(package) is None:
+        raise RecorderError(
+            f"{path} is in the format of {maker}, which needs the package '{package}'. Install it "
+            f"with 'pip install {package}'."
+        )
+    with explained(path), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if path.suffix.lower() == ".cnt":
+            raw = mne.io.read_raw_ant(path, verbose="warning") if maker else _read_neuroscan(path)
+        else:
+            raw = mne.io.read_raw(path, verbose="warning")
+    if not raw.n_times:
+        raise RecorderError(f"{path} holds no samples. Check that it is the right file.")
+    said = (" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning)
+    return raw, list(dict.fromkeys(said))
 
 
 def read_mne_file(path: Path) -> tuple[Any, NDArray[np.float64], list[str]]:
     """The file as an MNE Raw, with its events: seconds from the first sample, and texts.
 
-    Events are the annotations and the codes on a trigger channel.
+    Events are the annotations and the codes on the first trigger channel.
     """
-    import mne
-
-    if not path.exists():
-        raise RecorderError(f"There is no file {path}. Check the path.")
-    with _explained(path):
-        raw = mne.io.read_raw(path, verbose="error")
-    if not raw.n_times:
-        raise RecorderError(f"{path} holds no samples. Check that it is the right file.")
-    times = list(raw.annotations.onset - raw.first_time)
+    raw, _ = open_mne_file(path)
+    times, rate = list(raw.annotations.onset - raw.first_time), raw.info["sfreq"]
     texts = [str(text) for text in raw.annotations.description]
-    for index in mne.pick_types(raw.info, meg=False, stim=True)[:1]:
-        with _explained(path):
-            codes = np.nan_to_num(raw.get_data([index], verbose="error")[0]).astype(np.int64)
-        if path.suffix.lower() == ".bdf":
-            codes &= 0xFFFF  # BioSemi keeps the amplifier's state in the upper bits
-        onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-        times += list(onsets / raw.info["sfreq"])
-        texts += [str(code) for code in codes[onsets]]
+    if "stim" in raw:
+        with explained(path):
+            line = raw.get_data("stim", verbose="error")[0]
+        mask = BIOSEMI_CODES if path.suffix.lower() == ".bdf" else None
+        for trigger in decode_triggers(line, rate, mask=mask).triggers:
+            times.append(trigger.sample / rate)
+            texts.append(trigger.code)
     order = np.argsort(times, kind="stable")
     return raw, np.array(times, float)[order], [texts[index] for index in order]
 
 
-def read_samples(raw: Any, start: int, stop: int) -> NDArray[np.float64]:
-    """Samples of shape (channels, samples). A file may prove damaged only when they are read."""
-    with _explained(raw.filenames[0]):
-        return raw.get_data(start=start, stop=min(stop, raw.n_times), verbose="error")
-
-
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
+    """Turn whatever a reader raises into a RecorderError."""
     try:
         yield
     except Exception as error:  # each of MNE's readers fails in its own way
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        cause = " ".join(str(error).split()) or type(error).__name__
+        if len(cause) > 400:
+            cause = cause[:400].rpartition(" ")[0] + " ..."
         raise RecorderError(
-            f"{path} cannot be read as a recording ({cause}). Give a whole XDF, EDF, BDF, "
-            "BrainVision, EEGLAB or FIF file."
+            f"{path} cannot be read as a recording ({cause.rstrip(':')}). Give a whole XDF, EDF, "
+            "BDF, BrainVision, EEGLAB, Neuroscan, FIF or CSV file."
         ) from error
+
+
+def _is_ant(path: Path) -> bool:
+    """ANT Neuro and Neuroscan both call their files .cnt."""
+    if path.suffix.lower() != ".cnt":
+        return False
+    with explained(path), path.open("rb") as file:
+        return file.read(4) in (b"RIFF", b"RF64")
+
+
+def _read_neuroscan(path: Path) -> Any:
+    """The format does not say how wide a sample is, and its count of samples is often wrong."""
+    import mne
+
+    read_raw_cnt = mne.io.read_raw_cnt
+
+    def roughness(raw: Any) -> float:
+        values = raw.get_data(stop=min(raw.n_times, 5000), verbose="error")
+        return float(np.median(np.diff(values).std(axis=1) / (values.std(axis=1) + 1e-30)))
+
+    try:
+        return read_raw_cnt(path, verbose="warning")
+    except RuntimeError:
+        options = {"recompute_n_samples": path.stat().st_size < 2e9, "verbose": "error"}
+        read = {bits: read_raw_cnt(path, data_format=f"int{bits}", **options) for bits in (16, 32)}
+    bits = min(read, key=lambda bits: roughness(read[bits]))
+    text = f"The header does not give the samples' width. {bits} bits give the smoother signal."
+    warnings.warn(text, RuntimeWarning, stacklevel=1)
+    return read[bits]

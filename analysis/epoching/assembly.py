@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import groupby
+from pathlib import PurePath
 
 import mne
 import numpy as np
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 from ...paradigms.schema.epochs import Preprocessing
 from ..errors import AnalysisError
 from ..io.channels import ChannelInfo, make_info
-from ..io.recording import Recording, Signal, require_room
+from ..io.naming import name_of
+from ..io.recording import BadSpan, Recording, Signal, require_room
 from .candidates import Candidate, Cut, by_recording
 from .causal import CausalCutter
-from .cutting import OUTSIDE, Cutter, EpochWindow, why_missing
+from .cutting import Cutter, EpochWindow, why_missing
+from .spatial import filter_kinds
 
 
 def require_alike(recordings: Sequence[Recording], resampled: bool) -> None:
@@ -36,39 +39,34 @@ def require_alike(recordings: Sequence[Recording], resampled: bool) -> None:
             )
 
 
+def shared_channels(recordings: Sequence[Recording]) -> list[ChannelInfo]:
+    """The first file's channels. One that is bad, or is no EEG, in any file is so in all."""
+    bad = {c.name for recording in recordings for c in recording.channels if c.bad}
+    kinds = {
+        c.name: c.kind for r in recordings for c in r.channels if c.kind != "eeg" and not c.guessed
+    }
+    return [
+        replace(c, bad=c.name in bad, kind=kinds.get(c.name, c.kind) if c.kind == "eeg" else c.kind)
+        for c in recordings[0].channels
+    ]
+
+
 def cut_all(
     candidates: Sequence[Candidate],
     channels: Sequence[ChannelInfo],
     window: EpochWindow,
     steps: Preprocessing,
 ) -> NDArray[np.float64]:
-    """The data of the candidates that can be cut. The others get their reason."""
+    """The data of the candidates that can be cut. The others get their reason.
+
+    An epoch that ends with its phase before ``window`` does is filled up with zeros.
+    """
     require_room(len(candidates) * len(channels) * len(window), "These epochs")
-    jobs = []
-    for group in by_recording(candidates):
-        recording, kind = group[0].recording, CausalCutter if steps.causal else Cutter
-        cutters = [
-            kind(_to_filter(signal, channels), window, steps) for signal in recording.signals
-        ]
-        for span, c in product(recording.bad_spans, group):
-            if (
-                -span.seconds + window.first / window.rate
-                <= span.start - c.time
-                <= window.last / window.rate
-            ):
-                c.dropped = c.dropped or f"{span.text}: the file marks part of it as bad"
-        for signal, cutter in zip(recording.signals, cutters, strict=True):
-            reasons = [why_missing(signal, c.time, cutter.low, cutter.high) for c in group]
-            if set(reasons) == {OUTSIDE}:
-                _refuse_if_apart(signal, group)
-            of = "" if signal is recording.signals[0] else f" ('{signal.name}')"
-            for candidate, reason in zip(group, reasons, strict=True):
-                candidate.dropped = candidate.dropped or (reason and reason + of)
-        jobs.append((recording, cutters, [c.time for c in group if not c.dropped]))
-    data = np.empty((sum(len(times) for *_, times in jobs), len(channels), len(window)))
+    jobs = plan_cuts(candidates, channels, window, steps)
+    data = np.zeros((sum(len(times) for *_, times in jobs), len(channels), len(window)))
     done = 0
-    for recording, cutters, times in jobs:
-        part, row = data[done : done + len(times)], 0
+    for recording, cutters, own, times in jobs:
+        part, row = data[done : done + len(times), :, : len(own)], 0
         for signal, cutter in zip(recording.signals, cutters, strict=True):
             cutter.cut(times, part[:, row : row + len(signal.channels)])
             row += len(signal.channels)
@@ -79,18 +77,64 @@ def cut_all(
     return data
 
 
-def _to_filter(signal: Signal, channels: Sequence[ChannelInfo]) -> Signal:
-    """EMG keeps its own band beside EEG. Without any EEG, the filters are meant for the EMG."""
-    if any(channel.kind == "eeg" for channel in channels):
-        return signal
-    as_eeg = (c if c.kind == "stim" else replace(c, kind="eeg") for c in signal.channels)
-    return replace(signal, channels=tuple(as_eeg))
+def plan_cuts(
+    candidates: Sequence[Candidate],
+    channels: Sequence[ChannelInfo],
+    window: EpochWindow,
+    steps: Preprocessing,
+) -> list[tuple[Recording, list[Cutter | CausalCutter], EpochWindow, list[float]]]:
+    """Drop the candidates that lack samples. Returns how to cut each group of the others."""
+    jobs, kinds = [], filter_kinds(channels, steps)
+    for in_file in by_recording(candidates):
+        recording, kind = in_file[0].recording, CausalCutter if steps.causal else Cutter
+        cut_at = {candidate.more.get("marker") for candidate in in_file}
+        spans = [s for s in recording.bad_spans if not (s.also_marker and s.text in cut_at)]
+        signals = [_to_filter(signal, kinds, spans) for signal in recording.signals]
+        for signal in signals:
+            _refuse_if_apart(signal, in_file)
+        for ends, same in groupby(in_file, lambda candidate: candidate.ends):
+            group, own = list(same), window
+            if ends is not None:
+                last = EpochWindow.of(group[0].rule, window.rate, group[0].stop).last
+                own = EpochWindow(window.first, min(last, window.last), window.rate)
+            cutters = [kind(signal, own, steps) for signal in signals]
+            _drop_marked(group, spans, own)
+            for signal, cutter in zip(signals, cutters, strict=True):
+                of = "" if signal is signals[0] else f" ('{signal.name}')"
+                for candidate in group:
+                    reason = why_missing(signal, candidate.time, cutter.low, cutter.high)
+                    candidate.dropped = candidate.dropped or (reason and reason + of)
+            jobs.append((recording, cutters, own, [c.time for c in group if not c.dropped]))
+    return jobs
+
+
+def _to_filter(signal: Signal, kinds: dict[str, str], spans: Sequence[BadSpan]) -> Signal:
+    """The signal as the filters see it. They stop at a bad stretch, so that it cannot spread."""
+    edges = [time for span in spans for time in (span.start, span.start + span.seconds)]
+    timeline = signal.timeline
+    if edges:
+        timeline = timeline.split(timeline.locate(time)[1] for time in edges)
+    channels = tuple(replace(c, kind=kinds[c.name]) for c in signal.channels)
+    return replace(signal, channels=channels, timeline=timeline)
+
+
+def _drop_marked(group: Sequence[Candidate], spans: Sequence[BadSpan], window: EpochWindow) -> None:
+    starts, lengths = np.array([(s.start, s.seconds) for s in spans]).reshape(-1, 2).T
+    for candidate in group:
+        # Half a sample of slack, so that a stretch that only touches the epoch does not count.
+        first, last = (
+            candidate.time + (n + 0.5) / window.rate for n in (window.first, window.last)
+        )
+        for index in np.flatnonzero((starts < last) & (starts + lengths > first))[:1]:
+            reason = f"{spans[index].text}: the file marks part of it as bad"
+            candidate.dropped = candidate.dropped or reason
 
 
 def _refuse_if_apart(signal: Signal, group: Sequence[Candidate]) -> None:
     first, last = min(c.time for c in group), max(c.time for c in group)
     begins, ends = signal.timeline.span
-    if first > ends + 1 or last < begins - 1:
+    reach = 1 + max(abs(group[0].rule.start), abs(group[0].stop))
+    if first > ends + reach or last < begins - reach:
         raise AnalysisError(
             f"In {group[0].recording.path.name}, the markers and '{signal.name}' do not overlap "
             f"in time: the markers span {first:.1f} to {last:.1f} s and the signal {begins:.1f} "
@@ -142,14 +186,31 @@ def _event_names(
     return names, {name: code for code, name in enumerate(possible, 1)}
 
 
+def _whose(recordings: dict[int, Recording]) -> dict[int, dict[str, object]]:
+    """The subject and the session of each recording, as far as the recordings differ in them."""
+    rows: dict[int, dict[str, object]] = {}
+    for key, recording in recordings.items():
+        own = next((track.session for track in recording.tracks if track.session), None)
+        # Only the nearest folders can be about this recording.
+        path = PurePath(*recording.path.absolute().parts[-4:])
+        name = name_of(path, "", recording.subject, own.session if own else "")
+        rows[key] = {"subject": name.participant if name.certain else "", "session": name.session}
+        rows[key] |= {f"subject_{k}": value for k, value in recording.details.items()}
+    varying = {
+        k for row in rows.values() for k in row if len({r.get(k) for r in rows.values()}) > 1
+    }
+    return {key: {k: v for k, v in row.items() if k in varying} for key, row in rows.items()}
+
+
 def _metadata(kept: Sequence[Candidate]) -> pd.DataFrame:
+    whose = _whose({id(c.recording): c.recording for c in kept})
     return pd.DataFrame(
         {
             "label": c.label,
             "run": c.run,
             "block": c.block,
             "trial": c.trial,
-            **c.more,
+            **(whose[id(c.recording)] | c.more),
             "file": c.recording.path.name,
             "onset": c.onset,
         }

@@ -1,26 +1,43 @@
 """``make_epochs``: recordings in, labelled MNE epochs out."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 
-from ...paradigms.schema.epochs import Preprocessing
+from ...paradigms.schema.epochs import EpochRule, Preprocessing
 from ..errors import AnalysisError
 from ..io.opening import OpenRecordings, Paths
 from ..io.recording import Recording, keep_channels
+from ..io.session import Session
 from . import external_events, protocol_events
-from .assembly import assemble, cut_all, require_alike
+from .assembly import assemble, cut_all, plan_cuts, require_alike, shared_channels
 from .candidates import Candidate, Cut
 from .cleaning import clean
 from .cutting import EpochWindow
 from .emg import move_to_onsets
 from .provenance import Dropped, Provenance, in_words
-from .recipe import DEFAULT_SECONDS, Recipe, choose_rules, overridden, rules_for_events, with_window
+from .recipe import (
+    DEFAULT_SECONDS,
+    OWN_LABEL,
+    Recipe,
+    choose_rules,
+    overridden,
+    rules_for_events,
+    with_window,
+)
+from .spatial import with_montage
 
 log = logging.getLogger("unspoken")
+
+_STEP_OPTIONS = "highpass lowpass reference bad_channels interpolate montage".split()
+READING_OPTIONS = "mask delay rate time_column event_table event_time rename retype".split()
+_FILES_NAMED = 3
 
 
 def make_epochs(
@@ -39,6 +56,7 @@ def make_epochs(
     markers: str | None = None,
     unit: str | None = None,
     channels: Sequence[str] = (),
+    **options: Any,
 ) -> mne.EpochsArray:
     """Cut labelled epochs, in volts, from one or more recordings.
 
@@ -48,11 +66,12 @@ def make_epochs(
     Parameters
     ----------
     paths : path or sequence of paths
-        The recordings.
+        The recordings, or folders of them.
     recipe : Recipe or path, optional
         Epochs, preprocessing and analyses, or a YAML file of them. The other options override it.
     events : dict, optional
-        Maps a marker's text, number or pattern (with ``*`` and ``?``) to a label.
+        Maps a marker's text, number or pattern (with ``*`` and ``?``) to a label. The label
+        ``"*"`` stands for the marker's own text.
     names : sequence of str
         Which of the protocol's or recipe's epochs to cut. ``"*"`` includes the extra ones.
     tmin, tmax : float, optional
@@ -71,6 +90,11 @@ def make_epochs(
         The signal's unit, where the file has none or a wrong one.
     channels : sequence of str
         The channels to keep, by name or as numbers like ``"1-8"``.
+    **options
+        Further keys of a recipe: ``mask``, ``delay``, ``times``, ``rate``, ``time_column``,
+        ``event_table``, ``event_time``, ``rename`` and ``retype``; of its preprocessing:
+        ``highpass``, ``lowpass``, ``reference``, ``bad_channels``, ``interpolate`` and
+        ``montage``; and ``onset``, for every epoch. See docs/epochs-reference.md.
 
     Returns
     -------
@@ -79,48 +103,167 @@ def make_epochs(
         ``run``, ``block`` and ``trial``, and ``drop_log`` gives the reason for each epoch that
         was left out. Assumptions are logged to the logger ``unspoken``.
     """
+    given = {
+        "stream": stream or None,
+        "markers": markers,
+        "unit": unit,
+        "channels": channels or None,
+    }
+    steps = {"band": band, "notch": notch, "resample": resample, "causal": causal}
+    plan = plan_epochs(paths, recipe, events, names, tmin, tmax, **given, **steps, **options)
+    plan.provenance.onsets = move_to_onsets(plan.candidates)
+    for recording in plan.recordings:
+        keep_channels(recording, plan.recipe.channels)
+    return cut_candidates(plan.recordings, plan.candidates, plan.steps, plan.provenance)
+
+
+@dataclass
+class EpochPlan:
+    """What is to be cut. No epoch has been read yet."""
+
+    recordings: list[Recording]
+    sessions: list[Session]
+    candidates: list[Candidate]
+    recipe: Recipe
+    steps: Preprocessing
+    provenance: Provenance
+
+    def count_cuttable(self) -> int:
+        """How many candidates have all their samples."""
+        window = _window(self.recordings, self.candidates, self.steps).around(self.steps.baseline)
+        jobs = plan_cuts(self.candidates, shared_channels(self.recordings), window, self.steps)
+        return sum(len(times) for *_, times in jobs)
+
+
+def plan_epochs(
+    paths: Paths | OpenRecordings,
+    recipe: Recipe | str | Path | None = None,
+    events: Mapping[str, str] | None = None,
+    names: Sequence[str] = (),
+    tmin: float | None = None,
+    tmax: float | None = None,
+    onset: object = None,
+    **options: Any,
+) -> EpochPlan:
+    """Open the files and find their events. The arguments are those of `make_epochs`."""
+    step_keys = ("band", "notch", "resample", "causal", *_STEP_OPTIONS)
+    reading = ("stream", "markers", "unit", "channels", "times", *READING_OPTIONS)
+    if unknown := options.keys() - {*step_keys, *reading}:
+        raise TypeError(f"make_epochs() got an unexpected keyword argument '{min(unknown)}'")
     if not isinstance(recipe, Recipe):
         recipe = Recipe() if recipe is None else Recipe.load(recipe)
-    lists = {"stream": stream or None, "channels": channels or None}
-    recipe = overridden(recipe, markers=markers, unit=unit, **lists)
+    recipe = overridden(recipe, **{key: options.get(key) for key in reading})
     files = paths if isinstance(paths, OpenRecordings) else OpenRecordings(paths)
-    recordings = files.select(recipe.selection)
-    provenance = Provenance(
-        files=[recording.path.name for recording in recordings],
-        simulated=any(recording.simulated for recording in recordings),
-    )
+    recordings, provenance = files.select(recipe.selection), Provenance()
+    external_events.label_by_names(recordings)
+    if external_events.are_trial_files(recordings):
+        recordings, provenance.order_known = external_events.in_time_order(recordings)
+        if not provenance.order_known:
+            provenance.notes.append("Neither names nor clocks say in which order the trials came.")
+    provenance.files = [recording.path.name for recording in recordings]
+    provenance.simulated = any(recording.simulated for recording in recordings)
     sessions = [] if events else protocol_events.read_sessions(recordings, recipe)
     if sessions:
         provenance.protocol_tree = sessions[0].header.protocol_tree
         recipe = protocol_events.completed(recipe, sessions)
-    if events:
-        if not recipe.epochs and (tmin is None or tmax is None):
-            tmax = max(tmin or 0, 0) + DEFAULT_SECONDS if tmax is None else tmax
-            provenance.notes.append(
-                f"Epochs span {tmin or 0:g} to {tmax:g} s; --tmin and --tmax set that."
-            )
-        rules = rules_for_events(events, next(iter(recipe.epochs.values()), None))
-    elif not (rules := recipe.epochs):
-        raise external_events.no_rules(recordings)
+    elif recipe.times == "triggers":
+        raise AnalysisError(
+            "--times triggers is for the phases of Unspoken's own recordings. For other events, "
+            "name the trigger channel with --markers."
+        )
+    rules = _rules(recordings, recipe, events, (tmin, tmax), provenance.notes)
     chosen = choose_rules(rules, [names] if isinstance(names, str) else names, provenance.notes)
     rules = {name: with_window(rule, tmin, tmax) for name, rule in chosen.items()}
-    steps = recipe.preprocessing or Preprocessing()
-    steps = overridden(steps, band=band, notch=notch, resample=resample, causal=causal)
-    if steps.causal and steps.ica:
-        steps = steps.model_copy(update={"ica": False})
-        provenance.notes.append("ICA needs the whole recording, so causal epochs go without it.")
+    if onset:
+        timed = overridden(EpochRule.model_validate({"from": 0, "to": 1}), onset=onset).onset
+        rules = {
+            name: rule.model_copy(update={"onset": timed, "every": None})
+            for name, rule in rules.items()
+        }
+    steps = _steps(recipe, {key: options.get(key) for key in step_keys}, provenance.notes)
+    flagged = any(options.get(key) for key in ("band", "notch", "highpass", "lowpass"))
+    if (
+        sessions
+        and recipe.preprocessing == sessions[0].header.protocol.preprocessing
+        and not flagged
+    ):
+        steps = _within_rate(steps, min(r.signals[0].rate for r in recordings), provenance.notes)
     recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
     provenance.recipe_tree, provenance.steps = recipe.to_tree(), in_words(steps)
-    found, planned = (
-        protocol_events.find_trials(sessions, rules)
-        if sessions
-        else external_events.find(recordings, rules)
-    )
+    if sessions:
+        by_triggers = recipe.times == "triggers"
+        found, planned = protocol_events.find_trials(sessions, rules, by_triggers=by_triggers)
+    else:
+        found, planned = external_events.find(recordings, rules)
     provenance.planned = dict(planned)
-    provenance.onsets = move_to_onsets(found)
-    for recording in recordings:
-        keep_channels(recording, recipe.channels)
-    return cut_candidates(recordings, found, steps, provenance)
+    return EpochPlan(recordings, sessions, found, recipe, steps, provenance)
+
+
+def _rules(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    events: Mapping[str, str] | None,
+    given: tuple[float | None, float | None],
+    notes: list[str],
+) -> dict[str, EpochRule]:
+    """The recipe's epochs, or a rule for each event with the recipe's window or a default one."""
+    ready = external_events.ready_window(recordings)
+    if not events and (recipe.epochs or not ready):
+        if not recipe.epochs:
+            raise external_events.no_rules(recordings)
+        return recipe.epochs
+    like = next(iter(recipe.epochs.values()), None)
+    if like is None:
+        start = (ready[0] if ready else 0.0) if given[0] is None else given[0]
+        usual = ready[1] if ready else max(start, 0) + DEFAULT_SECONDS
+        stop = usual if given[1] is None else given[1]
+        like = with_window(EpochRule.model_validate({"from": 0, "to": 1}), start, stop)
+        if None in given:
+            why = ", which every trial has" if ready else ""
+            notes.append(f"Epochs span {start:g} to {stop:g} s{why}; --tmin and --tmax set that.")
+    return rules_for_events(events or {"*": OWN_LABEL}, like)
+
+
+def _steps(recipe: Recipe, options: dict[str, Any], notes: list[str]) -> Preprocessing:
+    steps = recipe.preprocessing or Preprocessing()
+    if options["band"]:
+        steps = steps.model_copy(update={"highpass": None, "lowpass": None})
+    elif steps.band and (options["highpass"] or options["lowpass"]):
+        steps = steps.model_copy(
+            update={"band": None, "highpass": steps.band[0], "lowpass": steps.band[1]}
+        )
+    steps = overridden(steps, **options)
+    if steps.highpass and steps.lowpass:
+        edges = {"highpass": None, "lowpass": None}
+        steps = overridden(steps, band=(steps.highpass, steps.lowpass)).model_copy(update=edges)
+    if steps.causal and steps.ica:
+        steps = steps.model_copy(update={"ica": False})
+        notes.append("ICA needs the whole recording, so causal epochs go without it.")
+    return steps
+
+
+def _within_rate(steps: Preprocessing, rate: float, notes: list[str]) -> Preprocessing:
+    """A protocol's filters, without the edges that a slower amplifier has no frequencies for."""
+    (low, high), notches = steps.edges, tuple(hertz for hertz in steps.notch if hertz < rate / 2)
+    update: dict[str, object] = {} if notches == steps.notch else {"notch": notches}
+    if high and high >= rate / 2:
+        update |= {"band": None, "highpass": low, "lowpass": None}
+    if update:
+        notes.append(
+            f"At {rate:g} Hz, the protocol's filters from {rate / 2:g} Hz up are left out."
+        )
+    return steps.model_copy(update=update)
+
+
+def _window(
+    recordings: Sequence[Recording], candidates: Sequence[Candidate], steps: Preprocessing
+) -> EpochWindow:
+    if not candidates:
+        raise AnalysisError("No epoch is left. No trial was recorded. Check the files.")
+    require_alike(recordings, resampled=steps.resample is not None)
+    longest = max((c.stop for c in candidates if not c.dropped), default=0.0)
+    rate = steps.resample or recordings[0].signals[0].rate
+    return EpochWindow.of(candidates[0].rule, rate, longest)
 
 
 def cut_candidates(
@@ -131,17 +274,21 @@ def cut_candidates(
 ) -> mne.EpochsArray:
     """Cut and clean the epochs, and complete the provenance that they carry."""
     provenance.rates = sorted({recording.signals[0].rate for recording in recordings})
-    if not candidates:
-        raise AnalysisError("No epoch is left. No trial was recorded. Check the files.")
-    require_alike(recordings, resampled=steps.resample is not None)
-    window = EpochWindow.of(candidates[0].rule, steps.resample or recordings[0].signals[0].rate)
-    channels, wide = recordings[0].channels, window.around(steps.baseline)
+    window, channels = _window(recordings, candidates, steps), shared_channels(recordings)
+    if steps.montage:
+        channels = with_montage(channels, steps.montage, provenance.notes)
+    wide = window.around(steps.baseline)
     cut = Cut(candidates, channels, wide, cut_all(candidates, channels, wide, steps))
     if len(cut.data):
         clean(cut, window, steps, provenance)
+    for candidate, epoch in zip(cut.kept, cut.data, strict=True):
+        if candidate.ends is not None:
+            own = EpochWindow.of(candidate.rule, window.rate, candidate.stop)
+            epoch[:, len(own) :] = 0  # a baseline has moved the filling away from zero
+            candidate.more["duration"] = round(own.last / own.rate, 6)
     reasons = Counter(candidate.dropped for candidate in candidates if candidate.dropped)
     losses = [f"{count} of {len(candidates)} dropped: {why}." for why, count in reasons.items()]
-    provenance.notes += [f"{r.path.name}: {note}" for r in recordings for note in r.messages]
+    provenance.notes += _messages(recordings)
     for note in provenance.notes:
         log.warning("%s", note)
     if not len(cut.data):
@@ -157,6 +304,22 @@ def cut_candidates(
     ]
     epochs = assemble(cut, list(provenance.planned))
     epochs.baseline = steps.baseline
-    epochs.info["bads"] = [channel.name for channel in provenance.removed_channels]
+    if steps.average_reference and provenance.recipe_tree and not steps.interpolate:
+        # Another recording, or a live stream, must be averaged over the same channels.
+        provenance.recipe_tree["preprocessing"]["bad_channels"] = list(epochs.info["bads"])
     epochs.info["description"] = provenance.to_text()
     return epochs
+
+
+def _messages(recordings: Sequence[Recording]) -> list[str]:
+    """Each file's problems and notes. What many files have alike is said once."""
+    alike: dict[str, list[str]] = {}
+    for recording in recordings:
+        for text in recording.messages:
+            key = re.sub(r"\d[\d.,]*", "", text) if len(recordings) > 20 else text
+            alike.setdefault(key, []).append(f"{recording.path.name}: {text}")
+    lines = []
+    for texts in alike.values():
+        many = len(texts) > _FILES_NAMED
+        lines += [f"{texts[0]} The same holds for {len(texts) - 1} more files."] if many else texts
+    return lines

@@ -38,6 +38,13 @@ class Candidate:
     """The action whose lateness is added to ``time``."""
     dropped: str | None = None
     """Why there is no epoch for it."""
+    ends: float | None = None
+    """When its phase ended, if the epoch lasts that long."""
+
+    @property
+    def stop(self) -> float:
+        """Seconds from time zero to the epoch's end."""
+        return self.rule.stop if self.ends is None else self.ends - self.time
 
     @property
     def onset(self) -> float:
@@ -55,7 +62,7 @@ class Cut:
     """All candidates, and an array with a row for each that is still kept."""
 
     candidates: Sequence[Candidate]
-    channels: Sequence[ChannelInfo]
+    channels: list[ChannelInfo]
     window: EpochWindow
     data: NDArray[np.float64]
 

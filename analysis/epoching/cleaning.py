@@ -1,42 +1,63 @@
 """What is done to epochs once they are cut: channels, components, rejection and baseline."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...paradigms.schema.epochs import Preprocessing, Rejection
-from ..io.channels import VOLTAGE_KINDS
-from .candidates import Cut
+from ..io.labels import VOLTAGE_KINDS
+from ..quality.recordings import BadChannel, bad_channels, describe_bad_channels
+from .candidates import Cut, by_recording
 from .cutting import EpochWindow
 from .provenance import Provenance, RemovedChannel, spell_rejection
+from .spatial import interpolation, named_rows, reference_rows
 
 NOT_NUMBERS = "it holds values that are not numbers"
 _NOISY = 3.0
 _FLAT = 0.02
 _OFTEN_REJECTED = 0.25
+_JUDGED_SECONDS, _JUDGED_FILES = 8.0, 20
 
 
 def clean(cut: Cut, window: EpochWindow, steps: Preprocessing, provenance: Provenance) -> None:
     """Apply the steps after the filters, and narrow the data to ``window``."""
     removed = {row: "the file says so" for row, c in enumerate(cut.channels) if c.bad}
+    removed |= dict.fromkeys(named_rows(cut.channels, steps.bad_channels), "it is named so")
     removed |= _without_holes(cut)
     eeg = [r for r, c in enumerate(cut.channels) if c.kind == "eeg" and r not in removed]
-    columns = cut.window.columns(window)
+    columns, rows = cut.window.columns(window), {c.name: r for r, c in enumerate(cut.channels)}
+    faulty = [bad for bad in _faulty(cut, steps) if rows[bad.name] in eeg]
     if steps.noisy_channels and len(eeg) > 2 and len(cut.data):
-        noisy = _noisy_channels(cut, eeg, columns, steps.reject)
+        found = dict(_noisy_channels(cut, eeg, columns, steps.reject))
+        judged = {rows[bad.name]: f"it is {bad.fault}" for bad in faulty if bad.fault != "bridged"}
+        noisy = list((judged | found).items())
         most = min(steps.noisy_channels, (len(eeg) - 1) // 2)
         removed |= dict(noisy[:most])
         if left := [cut.channels[row].name for row, _ in noisy[most:]]:
             provenance.notes.append(f"Noisy too, but over the limit of {most}: {', '.join(left)}.")
         eeg = [row for row in eeg if row not in removed]
-    for row, reason in removed.items():
-        provenance.removed_channels.append(RemovedChannel(cut.channels[row].name, reason))
-        provenance.notes.append(f"{cut.channels[row].name} is marked bad: {reason}.")
+    elif faulty := [bad for bad in faulty if bad.share > 0.5]:  # few stretches were judged
+        faults = "; ".join(describe_bad_channels(faulty))
+        provenance.notes.append(f"These channels look bad and are kept. {faults}. See --bad.")
     if steps.ica:
         from .ica import remove_artefacts
 
         provenance.components = remove_artefacts(cut, eeg, steps.band)
+    mended = [row for row in removed if steps.interpolate and cut.channels[row].kind == "eeg"]
+    for row, reason in removed.items():
+        name, outcome = cut.channels[row].name, "interpolated" if row in mended else "marked bad"
+        cut.channels[row] = replace(cut.channels[row], bad=row not in mended)
+        provenance.removed_channels.append(RemovedChannel(name, reason))
+        provenance.notes.append(f"{name} is {outcome}: {reason}.")
+    if mended:
+        sources, weights = interpolation(cut.channels, eeg, mended)
+        for epoch in cut.data:
+            epoch[mended] = weights @ epoch[sources]
+        eeg = sorted([*eeg, *mended])
+    if steps.reference:
+        eeg = _rereference(cut, eeg, steps, provenance)
     if steps.reject:
         reason = f"noisy: {spell_rejection(steps.reject)}"
         noisy_epochs = [over_limits(e[eeg, columns], steps.reject).any() for e in cut.data]
@@ -46,6 +67,38 @@ def clean(cut: Cut, window: EpochWindow, steps: Preprocessing, provenance: Prove
         for epoch in cut.data:
             subtract_baseline(epoch, kinds, cut.window, steps.baseline)
     cut.data, cut.window = cut.data[:, :, columns], window
+
+
+def _faulty(cut: Cut, steps: Preprocessing) -> list[BadChannel]:
+    """What the electrodes' judge finds in stretches spread over the epochs, before any filter."""
+    found: dict[str, BadChannel] = {}
+    for group in list(by_recording(cut.kept))[:_JUDGED_FILES]:
+        some = group[:: len(group) // (24 if steps.noisy_channels else 3) + 1]
+        spans = [(c.time, c.time + _JUDGED_SECONDS) for c in some]
+        moving = [(c.time, c.time + c.stop) for c in group if c.more.get("condition") == "overt"]
+        for signal in group[0].recording.signals:
+            if "eeg" in signal.kinds:
+                found = {bad.name: bad for bad in bad_channels(signal, spans, moving)} | found
+    # A filter takes the hum out, and so does a reference if the amplifier has none.
+    return [
+        b for b in found.values() if b.fault != "mains" or not (steps.filters or steps.reference)
+    ]
+
+
+def _rereference(
+    cut: Cut, eeg: list[int], steps: Preprocessing, provenance: Provenance
+) -> list[int]:
+    """Subtract the reference from the EEG. Returns the rows that are still good EEG."""
+    bad = [row for row, channel in enumerate(cut.channels) if channel.bad]
+    reference = reference_rows(cut.channels, steps, bad)
+    rows = [row for row, channel in enumerate(cut.channels) if channel.kind == "eeg"]
+    for epoch in cut.data:
+        epoch[rows] -= epoch[reference].mean(axis=0)
+    if len(reference) > 1 or reference[0] not in rows:
+        return eeg
+    channel = cut.channels[reference[0]] = replace(cut.channels[reference[0]], kind="misc")
+    provenance.notes.append(f"{channel.name} is the reference, so it is zero and no longer EEG.")
+    return [row for row in eeg if row != reference[0]]
 
 
 def subtract_baseline(

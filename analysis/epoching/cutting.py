@@ -2,6 +2,7 @@
 
 import math
 import os
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from .filters import Filters
 
 OUTSIDE = "it reaches outside the signal"
 GAP = "BAD_gap: samples were lost in it"
+BREAK = "BAD_break: the recording is interrupted in it"
 TWICE = "the stamps step back, so its time occurs twice"
 _SPAN_VALUES = 4_000_000
 _THREADS = 4
@@ -33,9 +35,11 @@ class EpochWindow:
     rate: float
 
     @classmethod
-    def of(cls, rule: EpochRule, rate: float) -> "EpochWindow":
-        """The samples nearest to a rule's seconds."""
+    def of(cls, rule: EpochRule, rate: float, stop: float | None = None) -> "EpochWindow":
+        """The samples nearest to a rule's seconds. ``stop`` is for a rule with 'to: end'."""
         first = round(rule.start * rate)
+        if rule.to_phase_end and stop is not None:
+            return cls(first, max(first + 1, math.floor(stop * rate + 1e-6)), rate)
         last = first + round(rule.length * rate) - 1 if rule.length else round(rule.stop * rate)
         if last <= first:
             raise AnalysisError(
@@ -73,10 +77,16 @@ def why_missing(signal: Signal, time: float, low: int, high: int) -> str | None:
     if signal.timeline.is_ambiguous(time):
         return TWICE
     if zero + low < segment.start:
-        return OUTSIDE if segment is segments[0] else GAP
-    if zero + high > segment.stop:
-        return OUTSIDE if segment is segments[-1] else GAP
-    return None
+        step = -1
+    elif zero + high > segment.stop:
+        step = 1
+    else:
+        return None
+    index = bisect_left(segments, segment.start, key=lambda other: other.start) + step
+    if not 0 <= index < len(segments):
+        return OUTSIDE
+    first, second = (segment, segments[index])[::step]
+    return GAP if abs(second.begins - first.ends) > 1.5 * signal.timeline.period else BREAK
 
 
 class Cutter:

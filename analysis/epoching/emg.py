@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...paradigms.schema.epochs import EmgOnset
-from ..io.channels import standard_name
+from ..io.labels import standard_name
 from ..io.recording import Recording, Signal
 from .candidates import Candidate, by_recording
 from .filters import band_pass, bridge_holes
@@ -78,7 +78,7 @@ def move_to_onsets(candidates: Sequence[Candidate]) -> list[MuscleOnsets]:
     for group in by_recording(candidates):
         muscles: dict[tuple[str, EmgOnset], list[tuple[float, Candidate]]] = {}
         for c in group:
-            if c.burst and c.rule.onset and not c.dropped:
+            if c.burst and c.rule.onset and c.rule.onset.emg and not c.dropped:
                 search = c.rule.onset.model_copy(update={"phase": None, "emg": "-"})
                 muscles.setdefault((c.burst.channel, search), []).append((c.burst.time, c))
         for (channel, search), timed in muscles.items():

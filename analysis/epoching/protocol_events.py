@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ...paradigms.markers import RESERVED_FIELDS, Marker, SessionHeader
+from ...paradigms.markers import RESERVED_FIELDS, Marker, SessionHeader, column_name
 from ...paradigms.schema.epochs import EmgOnset, EpochRule
 from ...paradigms.schema.protocol import Protocol
 from ..errors import AnalysisError
 from ..io.attempts import Attempt
 from ..io.recording import Recording
 from ..io.session import Part, Session, find_parts, sessions_in
+from ..io.trigger_echo import TriggerEcho, trigger_echo
 from .candidates import Candidate, ExpectedBurst
 from .recipe import Recipe, Rules
 
@@ -18,6 +19,7 @@ Columns = dict[str, object]
 _REMARKS = {"flag": "reason", "note": "text"}
 INTERRUPTED = "the session stopped or paused during it"
 REPEATED = "the trial was shown again later"
+NO_TRIGGER = "its trigger code did not come back"
 NO_ACTION = "the trial ended before the action that times it"
 
 
@@ -34,7 +36,7 @@ def read_sessions(recordings: Sequence[Recording], recipe: Recipe) -> list[Sessi
 
 
 def _fits(rules: Rules, protocol: Protocol) -> bool:
-    phases = {spec.phase for specs in protocol.sections.values() for spec in specs}
+    phases = {spec.phase for spec in protocol.specs}
     return all(rule.anchor(name) in phases for name, rule in rules.items())
 
 
@@ -53,10 +55,12 @@ def completed(recipe: Recipe, sessions: Sequence[Session]) -> Recipe:
     if not recipe.epochs:
         raise AnalysisError(
             f"The protocol '{protocol.name}' declares no epochs. Name the markers instead, as in "
-            f"--event {protocol.trial[0].phase}=trial --tmin 0 --tmax 1, or give a --recipe."
+            f"--event {protocol.trial_specs[0].phase}=trial --tmin 0 --tmax 1, or give a --recipe."
         )
-    fields = list(protocol.items[0])
-    if unknown := [r.label for r in recipe.epochs.values() if r.label not in (None, *fields)]:
+    fields = list(protocol.fields)
+    if unknown := [
+        r.label for r in recipe.epochs.values() if r.label and column_name(r.label) not in fields
+    ]:
         raise AnalysisError(
             f"The recorded items have no field '{unknown[0]}' to label by. They have: "
             f"{', '.join(fields)}."
@@ -64,7 +68,9 @@ def completed(recipe: Recipe, sessions: Sequence[Session]) -> Recipe:
     return recipe
 
 
-def find_trials(sessions: Sequence[Session], rules: Rules) -> tuple[list[Candidate], Counter[str]]:
+def find_trials(
+    sessions: Sequence[Session], rules: Rules, *, by_triggers: bool = False
+) -> tuple[list[Candidate], Counter[str]]:
     """The candidates of one or more sessions, and the planned number of epochs per label.
 
     A further session keeps its run numbers unless one is taken. Then they are numbered on, so
@@ -73,7 +79,10 @@ def find_trials(sessions: Sequence[Session], rules: Rules) -> tuple[list[Candida
     candidates: list[Candidate] = []
     planned = Counter[str]()
     for session in sessions:
-        found, notes = list(_in_session(session, rules)), session.parts[0].recording.notes
+        found, notes = (
+            list(_in_session(session, rules, by_triggers)),
+            session.parts[0].recording.notes,
+        )
         notes += _missing_trials(session)
         taken, runs = {c.run for c in candidates}, {c.run for c in found}
         if taken & runs:
@@ -83,8 +92,10 @@ def find_trials(sessions: Sequence[Session], rules: Rules) -> tuple[list[Candida
             notes.append(f"Its runs are numbered on from {max(taken) + 1}.")
         candidates += found
         header = session.header
-        # Online control has no plan: it goes on until it is stopped.
-        planned.update(_planned(header, rules) if header.trials else (c.label for c in found))
+        # Online control has no plan, and answers decide how many optional phases are shown.
+        shown = Counter(c.label for c in found if c.dropped != REPEATED)
+        optional = not header.trials or any(group.optional for group in header.phases)
+        planned.update(_planned(header, rules) | shown if optional else _planned(header, rules))
     if len(subjects := dict.fromkeys(session.header.subject for session in sessions)) > 1:
         sessions[-1].parts[-1].recording.notes.append(
             f"The subjects {', '.join(subjects)} are joined as if they were one person. To keep "
@@ -102,34 +113,62 @@ def _missing_trials(session: Session) -> list[str]:
     absent |= {f.header.part: f"part {f.header.part} ({f.path.name})" for f in beside}
     names = " and ".join(absent[number] for number in sorted(absent.keys() - given))
     fix = f"Give {names} too" if names else "If it was resumed, give all its parts"
+    if names and not any(number < max(given) for number in absent.keys() - given):
+        fix = f"It was resumed, so give all its parts, also {names}"
     return [f"{unseen} of its session's {len(trials)} trials are missing. {fix}."]
 
 
-def _in_session(session: Session, rules: Rules) -> Iterator[Candidate]:
-    rows = trial_columns([attempt for _, attempt in session.attempts])
-    for (part, attempt), row in zip(session.attempts, rows, strict=True):
-        for candidate in _in_attempt(part, attempt, rules):
-            candidate.more |= row
+def _in_session(session: Session, rules: Rules, by_triggers: bool) -> Iterator[Candidate]:
+    attempts = [attempt for _, attempt in session.attempts]
+    echoes = {part: _echo(part) for part in session.parts if by_triggers and part.attempts}
+    answers = _answers(attempts)
+    blank = {
+        k: "" if isinstance(v, str) else math.nan
+        for a in answers.values()
+        for _, c in a
+        for k, v in c.items()
+    }
+    for (part, attempt), row in zip(session.attempts, trial_columns(attempts), strict=True):
+        for candidate in _in_attempt(part, attempt, rules, echoes.get(part)):
+            candidate.more |= row | blank
+            for repetition, columns in reversed(answers.get(attempt, [])):
+                if repetition in (None, candidate.more["repetition"]):
+                    candidate.more |= columns
             if session.is_superseded(attempt):
                 candidate.dropped = REPEATED
-            elif attempt.is_cut_before(candidate.time + candidate.rule.stop):
+            elif attempt.spoiled:
+                candidate.dropped = attempt.spoiled
+            elif attempt.is_cut_before(candidate.time + candidate.stop):
                 candidate.dropped = INTERRUPTED
             yield candidate
 
 
-def _in_attempt(part: Part, attempt: Attempt, rules: Rules) -> Iterator[Candidate]:
-    for name, onset, marker, zero in attempt.epochs(rules):
-        rule = rules[name]
+def _echo(part: Part) -> TriggerEcho:
+    if (echo := trigger_echo(part)) is None:
+        raise AnalysisError(
+            f"No trigger codes came back in {part.recording.path.name}. Leave out --times triggers."
+        )
+    part.recording.notes.append(f"The epochs are timed by the triggers. {echo.summary}")
+    return echo
+
+
+def _in_attempt(
+    part: Part, attempt: Attempt, rules: Rules, echo: TriggerEcho | None
+) -> Iterator[Candidate]:
+    for name, marker, onset, zero, _, stop in attempt.epochs(rules):
+        rule, began = rules[name], echo.time_of(onset) if echo else onset
         place = (marker.number("run") or 1, marker.number("block"), attempt.trial)
         burst = rule.onset and _burst(rule.onset, onset, marker, attempt)
         columns = {"epoch": name, **_columns(marker, part.header.protocol), "late": attempt.late}
-        dropped = NO_ACTION if rule.onset and not burst else None
+        dropped = NO_TRIGGER if began is None else NO_ACTION if rule.onset and not burst else None
+        time = zero if began is None else zero + (began - onset)
+        ends = stop if rule.to_phase_end else None
         label = _label(marker, rule)
-        yield Candidate(part.recording, rule, zero, label, *place, columns, burst, dropped)
+        yield Candidate(part.recording, rule, time, label, *place, columns, burst, dropped, ends)
 
 
 def _columns(marker: Marker, protocol: Protocol) -> dict[str, object]:
-    keys = dict.fromkeys(["condition", *protocol.items[0], *marker.fields])
+    keys = dict.fromkeys(["condition", *protocol.fields, *marker.fields])
     columns: dict[str, object] = {
         key: marker.fields.get(key, "") for key in keys if key not in {*RESERVED_FIELDS, "label"}
     }
@@ -137,20 +176,22 @@ def _columns(marker: Marker, protocol: Protocol) -> dict[str, object]:
 
 
 def _burst(onset: EmgOnset, time: float, marker: Marker, attempt: Attempt) -> ExpectedBurst | None:
-    channel = marker.fields.get(onset.emg[1:], "") if onset.emg.startswith("$") else onset.emg
+    channel = onset.emg or ""
+    if channel.startswith("$"):
+        channel = marker.fields.get(column_name(channel[1:]), "")
     due = [t for t, other in attempt.phases if other.name == (onset.phase or marker.name)]
     return ExpectedBurst(channel, min(due, key=lambda t: abs(t - time))) if due else None
 
 
 def _label(marker: Marker, rule: EpochRule) -> str:
-    return marker.fields.get(rule.label or "", marker.label) or marker.name
+    return marker.fields.get(column_name(rule.label or ""), marker.label) or marker.name
 
 
 def _planned(header: SessionHeader, rules: Rules) -> Counter[str]:
     planned = Counter[str]()
     for group in header.phases:
         for name, rule in rules.items():
-            if rule.anchor(name) == group.phase:
+            if rule.anchor(name) == group.phase and not group.optional:
                 label = _label(Marker(group.phase, group.label, group.item), rule)
                 planned[label] += group.count * len(rule.time_zeros(0, group.duration or 0))
     return planned
@@ -182,20 +223,29 @@ def trial_columns(attempts: Sequence[Attempt]) -> list[Columns]:
             if event.kind in _REMARKS:
                 text = event.fields.get(_REMARKS[event.kind]) or event.kind
                 about[event.kind] = "; ".join(filter(None, [str(about[event.kind]), text]))
-            elif event.kind == "key" and attempt.trial:
-                row.update(_answer(attempt, event) | row)
             paused |= event.kind == "pause"
-    blank = {
-        name: "" if isinstance(value, str) else math.nan
-        for row in rows
-        for name, value in row.items()
-    }
-    return [blank | row for row in rows]
+    return rows
 
 
-def _answer(attempt: Attempt, event: Marker) -> Columns:
-    step = event.number("step")
-    phase = next((m.name for _, m in attempt.phases if m.number("step") == step), "response")
+def _answers(attempts: Sequence[Attempt]) -> dict[Attempt, list[tuple[int | None, Columns]]]:
+    """Each attempt's answers in order, with the pass of a loop that they belong to, if any.
+
+    A key may come during a later phase or trial, so it goes to the latest phase with its step.
+    """
+    answers: dict[Attempt, list[tuple[int | None, Columns]]] = {}
+    latest: dict[int | None, tuple[Attempt, Marker]] = {}
+    for attempt in attempts:
+        latest |= {marker.number("step"): (attempt, marker) for _, marker in attempt.phases}
+        for event in (event for _, event in attempt.events if event.kind == "key"):
+            asked, phase = latest.get(event.number("step"), (attempt, Marker("response")))
+            looped = sum(marker.name == phase.name for _, marker in asked.phases) > 1
+            if asked.trial:
+                repetition = (phase.number("repetition") or 1) if looped else None
+                answers.setdefault(asked, []).append((repetition, _answer(phase.name, event)))
+    return answers
+
+
+def _answer(phase: str, event: Marker) -> Columns:
     columns: Columns = {f"{phase}_key": event.fields.get("key", "")}
     for name in ("rt", "correct"):
         if event.fields.get(name, "").replace(".", "", 1).isdecimal():

@@ -8,7 +8,7 @@ from typing import Any
 import mne
 from pydantic import TypeAdapter, ValidationError
 
-from ...paradigms.schema.epochs import Preprocessing, Rejection
+from ...paradigms.schema.epochs import Filtering, Preprocessing, Rejection
 from ...paradigms.schema.protocol import Protocol
 from ..errors import AnalysisError
 from .recipe import Recipe
@@ -133,20 +133,34 @@ class Provenance:
 
 def in_words(steps: Preprocessing) -> list[str]:
     way = "forward-only" if steps.causal else "zero-phase"
-    words = [f"{hertz:g} Hz {way} notch" for hertz in steps.notch]
-    if steps.band:
-        low, high = steps.band
-        words.append(f"{low:g}-{high:g} Hz {way} Butterworth filter of order {steps.filter_order}")
+    words = _filters_in_words(steps, way)
+    if steps.emg:
+        words += [f"EMG: {text}" for text in _filters_in_words(steps.emg, way)]
     if steps.resample:
         words.append(f"resampled to {steps.resample:g} Hz")
     if steps.noisy_channels:
         words.append(f"up to {steps.noisy_channels} noisy channels removed")
     if steps.ica:
         words.append("ICA components of eyes, muscles and movement removed")
+    if steps.interpolate:
+        words.append("bad channels interpolated by spherical splines")
+    if steps.reference:
+        reference = "the average" if steps.average_reference else " and ".join(steps.reference)
+        words.append(f"referenced to {reference}")
     if steps.reject:
         words.append(f"epochs dropped at {spell_rejection(steps.reject)}")
     if steps.baseline:
         words.append("baseline {:g} to {:g} s".format(*steps.baseline))
+    return words
+
+
+def _filters_in_words(steps: Filtering, way: str) -> list[str]:
+    words, (low, high) = [f"{hertz:g} Hz {way} notch" for hertz in steps.notch], steps.edges
+    if low and high:
+        words.append(f"{low:g}-{high:g} Hz {way} Butterworth filter of order {steps.filter_order}")
+    elif low or high:
+        kind, order = "high-pass" if low else "low-pass", steps.filter_order // 2
+        words.append(f"{low or high:g} Hz {way} Butterworth {kind} filter of order {order}")
     return words
 
 

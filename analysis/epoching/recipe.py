@@ -1,8 +1,9 @@
 """A recipe: everything that it takes to make the same epochs from another recording."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError
 
@@ -11,21 +12,51 @@ from ...paradigms.errors import ProtocolError
 from ...paradigms.schema.analyses import Analysis
 from ...paradigms.schema.base import Settings, Text, explain, listed
 from ...paradigms.schema.document import parse_yaml
-from ...paradigms.schema.epochs import MAX_EPOCH_SECONDS, EpochRule, Preprocessing
+from ...paradigms.schema.epochs import (
+    MAX_EPOCH_SECONDS,
+    EpochRule,
+    Names,
+    Preprocessing,
+    comma_list,
+)
 from ...paradigms.schema.protocol import PROTOCOL_VERSION, Protocol
+from ...paradigms.schema.quantities import Hertz, Seconds
 from ...paradigms.text_files import read_text
 from ..errors import AnalysisError
+from ..io.labels import KINDS
 from ..io.recording import Selection
 
 ALL = "*"
+OWN_LABEL = "*"
+"""As a label, it stands for the marker's own text."""
 DEFAULT_SECONDS = 1.0
 
 Rules = Mapping[str, EpochRule]
 Model = TypeVar("Model", bound=Settings)
 
 
-def _comma_list(value: object) -> object:
-    return [part for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+def _by_channel(value: Any) -> Any:
+    """``1=C3,2=Cz``, or the list ``C3,Cz`` for the first channels, as a dict."""
+    value = comma_list(value)
+    if isinstance(value, Mapping):
+        return {str(key): entry for key, entry in value.items()}
+    if not isinstance(value, list | tuple):
+        return value
+    parts = (str(entry).rpartition("=") for entry in value)
+    return {key or str(number): entry for number, (key, _, entry) in enumerate(parts, 1)}
+
+
+def _kind(text: object) -> str:
+    if (kind := str(text).strip().lower()) not in KINDS:
+        raise ValueError(f"'{text}' is not a kind of channel. Use one of: {', '.join(KINDS)}.")
+    return kind
+
+
+def _bits(value: object) -> int:
+    with suppress(ValueError):
+        if 0 < (mask := int(str(value), 0)) < 1 << 62:
+            return mask
+    raise ValueError(f"'{value}' is not a bit mask. Write it like 255, 0xFF or 0b11111111.")
 
 
 class Recipe(Settings):
@@ -44,10 +75,30 @@ class Recipe(Settings):
     stream: Annotated[tuple[Text, ...], BeforeValidator(listed)] = ()
     """The signal streams, by name or id."""
     markers: Text | None = None
-    """The marker stream, by name or id."""
+    """The marker stream, trigger channel or column that holds the events."""
+    mask: Annotated[int, BeforeValidator(_bits)] | None = None
+    """The bits of a trigger channel that hold the code."""
+    times: Literal["markers", "triggers"] = "markers"
+    """Whether Unspoken's own phases are timed by their markers, or by their trigger codes."""
+    delay: Seconds | None = None
+    """What is added to every event's time, in place of a delay that the stream declares."""
+    event_table: Text | None = None
+    """A table of events beside the recording, such as a PsychoPy log."""
+    event_time: Text | None = None
+    """The column of that table that has the times."""
+    rate: Hertz | None = None
+    """The sampling rate of a table of samples."""
+    time_column: Text | None = None
+    """The column of a table of samples that has the times, or 'none'."""
     unit: Text | None = None
     """The signal's unit, where the file has none or a wrong one."""
-    channels: Annotated[tuple[Text, ...], BeforeValidator(_comma_list)] = ()
+    rename: Annotated[dict[Text, Text], BeforeValidator(_by_channel)] = Field(default_factory=dict)
+    """New names for channels, by name or number."""
+    retype: Annotated[
+        dict[Text, Annotated[str, BeforeValidator(_kind)]], BeforeValidator(_by_channel)
+    ] = Field(default_factory=dict)
+    """The kinds of channels, by name or as numbers like 1-8."""
+    channels: Names = ()
     """The channels to keep, by name or as numbers like 1-8."""
     epochs: dict[Text, EpochRule] = Field(default_factory=dict)
     """The epochs to cut, by name."""
@@ -88,14 +139,18 @@ class Recipe(Settings):
 
     @property
     def selection(self) -> Selection:
-        return Selection(self.stream, self.markers, self.unit)
+        keys = "markers unit mask delay rate time_column event_table event_time".split()
+        pairs = {"rename": tuple(self.rename.items()), "retype": tuple(self.retype.items())}
+        return Selection(self.stream, **pairs, **{key: getattr(self, key) for key in keys})
 
 
 def overridden(settings: Model, **options: object) -> Model:
     """A copy with the options that were given, each checked as its key would be."""
     given = {key: value for key, value in options.items() if value is not None}
     try:
-        checked = type(settings).model_validate(given)
+        # Only the keys that were given are checked, beside those that the model cannot be without.
+        needed = {"from": 0, "to": 1} if isinstance(settings, EpochRule) else {}
+        checked = type(settings).model_validate(needed | given)
     except ValidationError as error:
         message = explain(error, type(settings))[0].message
         raise AnalysisError(f"An option is wrong. {message}") from None
@@ -123,7 +178,8 @@ def rules_for_events(events: Mapping[str, str], like: EpochRule | None) -> dict[
     window = like or EpochRule.model_validate({"from": 0, "to": DEFAULT_SECONDS})
     rules: dict[str, EpochRule] = {}
     for marker, typed in events.items():
-        name = label = str(typed).strip()
+        label = str(typed).strip()
+        name = "trial" if label == OWN_LABEL else label
         if not label:
             raise AnalysisError(f"The marker '{marker}' has an empty label. Give it one.")
         while name in rules:
@@ -137,6 +193,8 @@ def with_window(rule: EpochRule, tmin: float | None, tmax: float | None) -> Epoc
     if tmin is None and tmax is None:
         return rule
     start = rule.start if tmin is None else float(tmin)
+    if rule.to_phase_end and tmax is None:
+        return rule.model_copy(update={"start": start})
     stop = rule.stop if tmax is None else float(tmax)
     if not (0 < stop - start <= MAX_EPOCH_SECONDS and abs(start) <= MAX_EPOCH_SECONDS):
         raise AnalysisError(

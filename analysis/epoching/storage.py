@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from copy import copy
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import mne
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...common.files import atomic_write
 from ..errors import AnalysisError
+from ..io.naming import Name, name_of
 from .provenance import Provenance
 
 SUFFIXES = ("-epo.fif", "_epo.fif", "-epo.fif.gz", "_epo.fif.gz")
@@ -65,6 +66,11 @@ def load_epochs(paths: Sequence[Path]) -> mne.BaseEpochs:
     if len(parts) == 1:
         return parts[0]
     first, total, tables, runs = parts[0], Provenance(), [], set[int]()
+    names = [_name(path, part) for path, part in zip(paths, parts, strict=True)]
+    whose = {
+        "subject": [name.participant if name.certain else "" for name in names],
+        "session": [name.session for name in names],
+    }
     for path, part in zip(paths, parts, strict=True):
         if part.ch_names != first.ch_names or not np.array_equal(part.times, first.times):
             raise AnalysisError(
@@ -75,6 +81,10 @@ def load_epochs(paths: Sequence[Path]) -> mne.BaseEpochs:
         if runs & set(table["run"]) or not pd.api.types.is_integer_dtype(table["run"]):
             table["run"] = pd.factorize(table["run"])[0] + 1 + max(runs, default=0)
         runs |= set(table["run"])
+        known = {"file": path.name}
+        for key, values in whose.items():
+            known |= {key: values[len(tables)]} if len(set(values)) > 1 else {}
+        table = table.assign(**{key: value for key, value in known.items() if key not in table})
         tables.append(table)
         for key in ("files", "dropped", "notes", "removed_channels", "components", "onsets"):
             getattr(total, key).extend(getattr(own, key))
@@ -97,6 +107,17 @@ def load_epochs(paths: Sequence[Path]) -> mne.BaseEpochs:
     joined.info["bads"] = sorted({name for part in parts for name in part.info["bads"]})
     joined.info["description"] = total.to_text()
     return joined
+
+
+def _name(path: Path, epochs: mne.BaseEpochs) -> Name:
+    """Whose epochs these are, by their own name or else by that of their recording."""
+    subject = (epochs.info["subject_info"] or {}).get("his_id", "")
+    sources = [
+        PurePath(*path.absolute().parts[-4:]),
+        *map(PurePath, Provenance.of(epochs).files[:1]),
+    ]
+    names = [name_of(source, "", subject) for source in sources]
+    return next((name for name in names if name.certain), names[0])
 
 
 def _load(path: Path) -> mne.BaseEpochs:

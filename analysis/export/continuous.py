@@ -32,9 +32,10 @@ def exportable(recording: Recording, events: Mapping[str, str]) -> mne.io.RawArr
     matcher = Matcher(rules_for_events(events, None))
     for index, track in enumerate(recording.tracks):
         values = []
-        for row, text in zip(track.values, track.texts, strict=True):
-            rule = matcher.rule(tuple(row), bool(track.session))
-            shared = matcher.labels[rule] if rule else _anonymous(text) if track.session else text
+        for row, text, rule in zip(track.values, track.texts, matcher.rules_of(track), strict=True):
+            shared = (
+                matcher.label(rule, row) if rule else _anonymous(text) if track.session else text
+            )
             values.append([re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", shared).strip()])
         recording.tracks[index] = replace(track, values=values)
     if events and not matcher.used:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...common.files import atomic_write, require_free
 from ...common.problems import suggest
-from ..epoching.build import make_epochs
+from ..epoching.build import READING_OPTIONS, make_epochs
 from ..epoching.recipe import Recipe, overridden
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
@@ -24,7 +24,7 @@ log = logging.getLogger("unspoken")
 SUFFIXES = {**continuous.SUFFIXES, "numpy": ".npz"}
 _COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".npz": (".tsv",)}
 _FOLDER_FORMATS = (".mff", ".ds")
-_FOR_WHOLE_RECORDINGS = ("events", "stream", "markers", "unit", "channels")
+_FOR_WHOLE_RECORDINGS = ("events", "stream", "markers", "unit", "channels", *READING_OPTIONS)
 
 
 def export(

@@ -3,11 +3,25 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...common.problems import Problem
 from ...paradigms.markers import Marker
 from ...paradigms.schema.epochs import FRAME_SLACK, EpochRule
 from .recording import MarkerTrack
+
+
+class EpochTimes(NamedTuple):
+    """One epoch of a phase. Times are on the recording's clock."""
+
+    name: str
+    """The rule's name."""
+    marker: Marker
+    onset: float
+    """When the phase began."""
+    zero: float
+    start: float
+    stop: float
 
 
 @dataclass(eq=False)
@@ -21,6 +35,10 @@ class Attempt:
     """When the next phase began, or the last marker came."""
     cut_at: float = math.inf
     """When a pause broke it off, or the session stopped before the plan's end."""
+    skipped: int = 0
+    """How many of the trial's phases were left out because of an answer."""
+    spoiled: str = ""
+    """Why its signal cannot be used, if that was noticed during the session."""
 
     @property
     def late(self) -> float:
@@ -36,14 +54,20 @@ class Attempt:
         """Whether a pause or the session's end interrupted the attempt before this time."""
         return time > self.cut_at + FRAME_SLACK
 
-    def epochs(self, rules: Mapping[str, EpochRule]) -> Iterator[tuple[str, float, Marker, float]]:
-        """For each epoch: the rule's name, the phase's onset and marker, and time zero."""
+    def epochs(self, rules: Mapping[str, EpochRule]) -> Iterator[EpochTimes]:
         for (onset, marker), (_, end) in zip(self.phases, self.phase_spans, strict=True):
             for name, rule in rules.items():
                 if rule.anchor(name) == marker.name:
                     seconds = min(end - onset, float(marker.fields.get("for", math.inf)))
                     for zero in rule.time_zeros(onset, seconds):
-                        yield name, onset, marker, zero
+                        yield EpochTimes(
+                            name,
+                            marker,
+                            onset,
+                            zero,
+                            zero + rule.start,
+                            zero + rule.stop_in(seconds),
+                        )
 
 
 def read_attempts(track: MarkerTrack) -> tuple[list[Attempt], list[Problem]]:
@@ -70,6 +94,12 @@ def read_attempts(track: MarkerTrack) -> tuple[list[Attempt], list[Problem]]:
             current.events.append((time, marker))
             if marker.kind == "pause" and marker.number("step") == step:
                 current.cut_at = min(current.cut_at, time)
+            elif marker.kind in ("skip", "spoiled") and (trial := marker.number("trial")):
+                about = next((a for a in reversed(attempts) if a.trial == trial), Attempt(None))
+                if marker.kind == "skip":
+                    about.skipped += 1
+                else:
+                    about.spoiled = marker.fields.get("reason") or "its signal was lost"
         else:
             early.append((time, marker))
         ended, last_time = ended or marker.kind == "end", time

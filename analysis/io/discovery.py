@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
-from .naming import Name, in_order, name_of, stem
+from .naming import Name, entity, in_order, name_of, stem
 
 if TYPE_CHECKING:  # a study that has nothing to compute must not load NumPy or MNE
     from .recording import Recording
@@ -106,6 +106,12 @@ def pieces(path: Path) -> list[Path]:
     elif re.search(r"[-_](raw|eeg|epo)\.fif$", path.name, re.I):
         while (following := path.with_stem(f"{path.stem}-{len(others) + 1}")).is_file():
             others.append(following)
+    others.append(path.with_suffix(".voice.tsv"))
+    if path.name.startswith("sub-"):  # the sidecars of BIDS, here or inherited from above
+        prefix, task = path.name.rpartition("_")[0], f"task-{entity(path, 'task')}"
+        for ending in ("events.tsv", "channels.tsv", "eeg.json"):
+            others += [folder / f"{task}_{ending}" for folder in path.parents[1:4]]
+            others.append(path.with_name(f"{prefix}_{ending}"))
     return [path, *(other for other in dict.fromkeys(others) if other.is_file())]
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from ...common.problems import Problem
 from ...recorder.xdf import XdfStream
 from ..epoching.external_events import marker_counts
@@ -82,7 +84,7 @@ def _inspect_xdf(source: XdfSource) -> Inspection:
             except AnalysisError as error:
                 source.problems.append(error.problem)
     for stream in dict.fromkeys(s for s in main + extra if s in signals):
-        signals[stream] = source.described(stream, signals[stream], events, None, set())
+        signals[stream] = source.described(stream, signals[stream], events, Selection(), set())
         source.problems += [
             Problem("markers-outside", t) for t in _outside(signals[stream], events)
         ]
@@ -111,7 +113,8 @@ def _inspect_xdf(source: XdfSource) -> Inspection:
 
 def _inspect_other(path: Path) -> Inspection:
     recording = open_recording(path, Selection())
-    signal, track = recording.signals[0], recording.tracks[0]
+    signal = recording.signals[0]
+    track = next(iter(recording.tracks), MarkerTrack("events", "", np.empty(0), []))
     samples = signal.timeline.segments[-1].stop
     streams = [
         _measured(StreamFacts("signal", "EEG", len(signal.channels), signal.rate, samples), signal),
@@ -159,7 +162,7 @@ def _outside(signal: Signal, tracks: Sequence[MarkerTrack]) -> list[str]:
 
 def _event_options(signal: Signal, tracks: Sequence[MarkerTrack]) -> list[str] | None:
     if own := [track.session.protocol for track in tracks if track.session]:
-        phase = own[0].trial[0].phase
+        phase = own[0].trial_specs[0].phase
         return [] if own[0].epochs else ["--event", f"{phase}=trial", "--tmin", "0", "--tmax", "1"]
     if (guess := guess_events(tracks, signal)) is None:
         return None

@@ -3,23 +3,21 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from threading import Lock
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ...recorder.errors import RecorderError
-from ...recorder.mne_files import read_mne_file, read_samples
 from ...recorder.xdf.chunks import MAGIC
 from ..errors import AnalysisError
-from .channels import VOLTAGE_KINDS, ChannelInfo, kind_of, make_unique, some_of, standard_name
+from .channels import pick_channels
 from .discovery import without_copies
-from .recording import BadSpan, MarkerTrack, Recording, Selection, Signal
-from .timeline import Timeline
-from .xdf_source import XdfSource
+from .formats.contents import Contents, build_recording
+from .recording import Recording, Selection
+from .tracks import choose_track
+from .xdf_source import MAX_DELAY, XdfSource
 
 Paths = str | Path | Sequence[str | Path]
+_MAIN_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
 class OpenRecordings:
@@ -60,56 +58,50 @@ def is_xdf(path: Path) -> bool:
 
 
 def open_recording(path: Path, selection: Selection) -> Recording:
-    """An XDF file, or any file that MNE reads."""
+    """A recording in any format, with the user's choices applied."""
     try:
         if is_xdf(path):
-            return XdfSource(path).recording(selection)
-        return _open_with_mne(path, selection)
+            recording = XdfSource(path).recording(selection)
+        else:
+            recording = build_recording(path, _read(path, selection), selection)
     except RecorderError as error:
         raise AnalysisError(error.problem) from None
+    except OSError as error:
+        raise AnalysisError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    return apply_selection(recording, selection)
 
 
-def _open_with_mne(path: Path, selection: Selection) -> Recording:
-    raw, times, texts = read_mne_file(path)
-    channels = []
-    for column, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
-        # EDF and BDF have no channel types, so MNE calls nearly everything EEG.
-        known = kind if kind in (*VOLTAGE_KINDS, "stim") else "misc"
-        guessed = kind_of(name) if kind == "eeg" else None
-        channels.append(
-            ChannelInfo(column, standard_name(name), guessed or known, bad=name in raw.info["bads"])
-        )
-    channels, renamed = make_unique(channels, set())
-    notes = list(map(str, renamed))
-    if others := [f"{c.name} ({c.kind})" for c in channels if c.kind != "eeg"]:
-        notes.append(f"Not counted as EEG: {some_of(others)}.")
-    if selection.unit or selection.streams or selection.markers:
-        notes.append("--unit, --stream and --markers apply to XDF only; this file has its own.")
-    rate = float(raw.info["sfreq"])
-    timeline, one_at_a_time = Timeline.regular(int(raw.n_times), rate), Lock()
+def apply_selection(recording: Recording, selection: Selection) -> Recording:
+    """Check the channels that the user named, and choose and shift the events."""
+    pick_channels(recording.channels, [key for key, _ in (*selection.rename, *selection.retype)])
+    if selection.markers is not None:
+        choose_track(recording, selection.markers)
+    if delay := selection.delay:
+        if abs(delay) > MAX_DELAY and not selection.event_table:
+            raise AnalysisError(
+                f"A delay of {delay:g} s is over the limit of {MAX_DELAY:g} s. Give it in seconds, "
+                f"or with its unit, as in --delay {delay:g}ms."
+            )
+        recording.tracks = [replace(t, times=t.times + delay) for t in recording.tracks]
+        recording.notes.append(f"{delay * 1e3:g} ms are added to the time of every event.")
+    return recording
 
-    def read(start: int, stop: int) -> NDArray:
-        with one_at_a_time:
-            return read_samples(raw, start, stop).T
 
-    signal = Signal(path.name, rate, tuple(channels), timeline, read)
-    # BrainVision's markers have a type before their text, and either may be named.
-    typed = path.suffix.lower() in (".vhdr", ".ahdr")
-    lengths = dict(
-        zip(
-            zip(raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True),
-            raw.annotations.duration.tolist(),
-            strict=True,
-        )
-    )
-    events, bad_spans = [], []
-    for time, text in zip(times.tolist(), texts, strict=True):
-        row, seconds = text.split("/", 1) if typed else [text], lengths.get((time, text), 0.0)
-        if row[-1].startswith("BAD_"):
-            bad_spans.append(BadSpan(time, seconds, row[-1]))
-        else:
-            events.append((time, row, seconds))
-    simulated = (raw.info["description"] or "").lower().startswith("simulated")
-    onsets, rows, durations = map(list, zip(*events, strict=True)) if events else ([], [], [])
-    track = MarkerTrack(path.name, path.name, np.array(onsets), rows, durations=durations)
-    return Recording(path, [signal], [track], simulated, notes, bad_spans)
+def _read(path: Path, selection: Selection) -> Contents:
+    """Each reader is imported only when it is needed."""
+    suffix = path.suffix.lower()
+    if not path.exists():
+        raise AnalysisError(f"There is no file {path}. Check the path.")
+    if suffix in _MAIN_FILES and (main := path.with_suffix(_MAIN_FILES[suffix])).exists():
+        return _read(main, selection)
+    if suffix in (".edf", ".bdf", ".rec"):
+        from .formats.edf import read_edf
+
+        contents = read_edf(path)
+    else:
+        from .formats.mne_formats import read_with_mne
+
+        contents = read_with_mne(path)
+    if selection.streams:
+        contents.notes.append("--stream applies to XDF only; this file has one signal.")
+    return contents

@@ -3,15 +3,17 @@
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from ..epoching.recipe import Recipe, overridden
 from ..errors import AnalysisError
 from .channels import make_info
 from .opening import open_recording
-from .recording import Recording, Selection, Signal, keep_channels, require_room
+from .recording import Recording, Signal, keep_channels, require_room
 from .resampling import Resampler, reach
 from .timeline import Segment
 
@@ -28,14 +30,15 @@ def read_raw(
     markers: str | None = None,
     unit: str | None = None,
     channels: Sequence[str] = (),
+    **options: Any,
 ) -> mne.io.RawArray:
     """Load a recording in volts, with its markers as annotations.
 
     Parameters
     ----------
     path : str or Path
-    stream, markers, unit, channels
-        As in `make_epochs`.
+    stream, markers, unit, channels, **options
+        As in `make_epochs`, as far as they are about reading the file.
 
     Returns
     -------
@@ -43,8 +46,8 @@ def read_raw(
         Data of shape (n_channels, n_times), in volts. A gap keeps its length, is bridged by a
         line and is annotated ``BAD_gap``. Assumptions are logged to the logger ``unspoken``.
     """
-    streams = (stream,) if isinstance(stream, str) else tuple(stream)
-    recording = open_recording(Path(path), Selection(streams, markers, unit))
+    recipe = overridden(Recipe(), stream=stream or None, markers=markers, unit=unit, **options)
+    recording = open_recording(Path(path), recipe.selection)
     keep_channels(recording, channels)
     raw = to_raw(recording)
     for note in recording.messages:

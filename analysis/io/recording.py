@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,13 @@ from ...common.problems import Problem
 from ...paradigms.markers import SessionHeader
 from ...recorder.xdf import StreamHeader, XdfFile
 from ..errors import AnalysisError
-from .channels import VOLTAGE_KINDS, ChannelInfo, pick_channels
+from .channels import ChannelInfo, Pairs, pick_channels
+from .labels import VOLTAGE_KINDS
 from .timeline import Timeline
 
 MAX_BYTES = 16e9
+_PROBES = 16
+_PIECE_VALUES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Signal:
     read_stored: Callable[[int, int], NDArray]
     """Takes a range of samples and gives all stored columns, of shape (samples, columns)."""
     header: StreamHeader | None = None
-    """The header of its stream, in an XDF file."""
+    """What the file says about it. Other formats than XDF are described in the same terms."""
 
     @property
     def electrodes(self) -> list[ChannelInfo]:
@@ -48,10 +52,28 @@ class Signal:
         with np.errstate(invalid="ignore"):
             return np.multiply(stored.T, scales[:, np.newaxis], order="C")
 
+    def read_columns(self, columns: Sequence[int]) -> NDArray:
+        """All samples of a few columns as stored, of shape (samples, columns)."""
+        step = _PIECE_VALUES // self.read_stored(0, 1).shape[1] + 1
+        starts = range(0, self.timeline.samples, step)
+        return np.concatenate([self.read_stored(at, at + step)[:, columns] for at in starts])
+
+    def probes(self, tracks: Sequence["MarkerTrack"]) -> list[NDArray]:
+        """A second here and there, and around some events, to judge the channels by."""
+        columns = self.read_stored(0, 1).shape[1]
+        size = int(min(max(self.rate, 50), 2000, max(50, 2e6 / columns / _PROBES)))
+        last = max(0, self.timeline.samples - size)
+        events = np.sort(np.concatenate([np.empty(0), *(track.times for track in tracks)]))
+        starts = np.linspace(0, last, _PROBES // 2).astype(int).tolist()
+        some = events[:: len(events) // _PROBES + 1]
+        starts += [self.timeline.locate(time)[1] - size // 4 for time in some]
+        inside = sorted({min(max(start, 0), last) for start in starts})
+        return [self.read_stored(start, start + size) for start in inside]
+
 
 @dataclass(frozen=True)
 class MarkerTrack:
-    """The events of one marker stream. Their times are never smoothed."""
+    """The events of one marker stream, trigger channel or table. Their times are never smoothed."""
 
     name: str
     choice: str
@@ -61,6 +83,14 @@ class MarkerTrack:
     """Each event's text, one per channel."""
     session: SessionHeader | None = None
     durations: list[float] | None = None
+    aliases: list[list[str]] | None = None
+    """Further texts by which each event can be named."""
+    columns: list[dict[str, object]] | None = None
+    """Further metadata of each event."""
+    fallback: bool = False
+    """Whether these events count only where no other track has the one that was asked for."""
+    window: tuple[float, float] | None = None
+    """For data that is cut into trials already, the seconds around an event that all have."""
 
     @property
     def texts(self) -> list[str]:
@@ -75,6 +105,8 @@ class BadSpan:
     start: float
     seconds: float
     text: str
+    also_marker: bool = False
+    """Whether the text could be a class, such as 'bad word'. If it is cut at, it marks nothing."""
 
 
 @dataclass
@@ -91,6 +123,12 @@ class Recording:
     problems: list[Problem] = field(default_factory=list)
     """What is wrong with the file or its signals."""
     xdf: XdfFile | None = None
+    subject: str = ""
+    """The participant, if the file or its data set names one."""
+    details: dict[str, str] = field(default_factory=dict)
+    """What the data set says about the participant, such as the age."""
+    clock_origin: float | None = None
+    """What the file's own clock read at time 0, if it has a clock."""
 
     @property
     def messages(self) -> list[str]:
@@ -118,6 +156,19 @@ class Selection:
     streams: tuple[str, ...] = ()
     markers: str | None = None
     unit: str | None = None
+    rename: Pairs = ()
+    retype: Pairs = ()
+    mask: int | None = None
+    delay: float | None = None
+    rate: float | None = None
+    time_column: str | None = None
+    event_table: str | None = None
+    event_time: str | None = None
+
+    @property
+    def for_channels(self) -> dict[str, Any]:
+        """The keywords of `stream_channels`."""
+        return {"unit": self.unit, "rename": self.rename, "retype": self.retype}
 
 
 def keep_channels(recording: Recording, wanted: Sequence[str]) -> None:

@@ -20,7 +20,8 @@ from ...recorder.xdf import StreamHeader, read_xdf
 from ...recorder.xdf.peek import peek_headers
 from ..errors import AnalysisError
 from .attempts import Attempt, read_attempts
-from .recording import MarkerTrack, Recording, Signal
+from .lab_setup import as_filed
+from .recording import MarkerTrack, Recording, Selection, Signal
 from .xdf_source import XdfSource, session_header
 
 
@@ -70,12 +71,13 @@ class Part:
         """Whether a trial or phase was shown to its end, and its epochs have all their signal."""
         rules, (onset, last) = self.header.protocol.epochs, attempt.phases[-1]
         planned = self._planned.get(attempt.trial)
-        if planned and len(attempt.phases) != planned.last_step - planned.first_step + 1:
+        steps = len(attempt.phases) + attempt.skipped
+        if attempt.spoiled or (planned and steps != planned.last_step - planned.first_step + 1):
             return False
         end = onset + float(last.fields.get("for", math.inf))
         if attempt is not self.attempts[-1] or attempt.cut_at == math.inf:
             end = min(end, attempt.ends)
-        spans = [(t + rules[n].start, t + rules[n].stop) for n, *_, t in attempt.epochs(rules)]
+        spans = [(epoch.start, epoch.stop) for epoch in attempt.epochs(rules)]
         if attempt.is_cut_before(max([end, *(stop for _, stop in spans)])):
             return False
         if not rules and attempt.trial:
@@ -212,7 +214,7 @@ def _files_in(path: Path, streams: Sequence[StreamHeader]) -> list[SessionFile]:
     simulated = any(stream.simulated for stream in streams)
     headers = filter(None, map(_readable_header, streams))
     # Online control plans no trials, so it cannot be judged or resumed.
-    return [SessionFile(path, header, simulated) for header in headers if header.trials]
+    return [SessionFile(path, as_filed(h, path), simulated) for h in headers if h.trials]
 
 
 def _readable_header(stream: StreamHeader) -> SessionHeader | None:
@@ -235,12 +237,17 @@ def _read_part(file: SessionFile, source: XdfSource | None) -> Part:
         own = _readable_header(stream.header)
         if own and (own.id, own.part) == (header.id, header.part) and len(stream):
             tracks = [source.track(stream)]
-    types = {"eeg", "emg", "eog", *(stream.type.lower() for stream in header.protocol.streams)}
+    types = {"eeg", "emg", "eog", *(stream.type.lower() for stream in header.protocol.streams)} - {
+        "audio"
+    }
     wanted = [s for s in streams if s.header.is_signal and s.header.type.lower() in types]
+    wanted = [stream for stream in wanted if not stream.header.is_audio]
     try:
         taken: set[str] = set()
         for stream in (s for s in wanted if len(s) > 1):
-            signals.append(source.described(stream, source.timed(stream), tracks, None, taken))
+            signals.append(
+                source.described(stream, source.timed(stream), tracks, Selection(), taken)
+            )
     except AnalysisError as error:
         signals = []
         source.problems.append(error.problem)

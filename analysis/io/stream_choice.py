@@ -9,7 +9,8 @@ from ...paradigms.markers import HEADER_ELEMENT
 from ...paradigms.schema.protocol import Stream
 from ...recorder.xdf import XdfFile, XdfStream, synchronized_stamps
 from ..errors import AnalysisError
-from .channels import kind_of, some_of
+from .channels import some_of
+from .labels import kind_of
 
 _BODY_SIGNALS = ("emg", "eog")
 _LISTED = 50
@@ -27,6 +28,33 @@ def has_signal(stream: XdfStream) -> bool:
     return not stream.header.is_text and len(stream) >= (1 if stream.header.rate else 2)
 
 
+def recorded_twice(file: XdfFile) -> dict[XdfStream, XdfStream]:
+    """Each second copy of a stream, with the longer copy.
+
+    LabRecorder records a stream twice if it was left open since an earlier stream of that name.
+    """
+    copies, by_source = {}, dict[object, list[XdfStream]]()
+    for stream in sorted(file.streams, key=len, reverse=True):
+        earlier = by_source.setdefault(stream.header, [])
+        if original := next((other for other in earlier if _is_copy(stream, other)), None):
+            copies[stream] = original
+        else:
+            earlier.append(stream)
+    return copies
+
+
+def _is_copy(stream: XdfStream, other: XdfStream) -> bool:
+    """Whether two streams with equal headers hold the same sample with the same stamp."""
+    if (own := stream.header.desc.findtext(f"{HEADER_ELEMENT}/session")) is not None:
+        return own == other.header.desc.findtext(f"{HEADER_ELEMENT}/session")
+    if not len(stream) or stream.header.is_audio:
+        return False
+    middle = len(stream) // 2
+    same_time = np.flatnonzero(np.abs(other.stamps - stream.stamps[middle]) < 1e-6)
+    sample = stream.read(middle, middle + 1)
+    return any(np.array_equal(sample, other.read(at, at + 1)) for at in same_time[:100].tolist())
+
+
 def continuations(file: XdfFile) -> dict[XdfStream, list[XdfStream]]:
     """Each stream with those that carry it on, as when an amplifier is switched off and on.
 
@@ -36,7 +64,7 @@ def continuations(file: XdfFile) -> dict[XdfStream, list[XdfStream]]:
     for stream in file.streams:
         h = stream.header
         key = (h.name, h.type, h.hostname, h.channel_count, h.rate, h.format, *h.channels)
-        separate = not len(stream) or h.desc.find(HEADER_ELEMENT) is not None
+        separate = h.is_audio or not len(stream) or h.desc.find(HEADER_ELEMENT) is not None
         alike.setdefault(stream if separate else key, []).append(stream)
     chains = {}
     for group in alike.values():
@@ -112,6 +140,7 @@ def likely_signals(
 ) -> tuple[list[XdfStream], list[XdfStream]]:
     """The streams that could be the EEG, and those of EMG and EOG."""
     signals = [stream for stream in file.streams if has_signal(stream) and not is_markers(stream)]
+    signals = [stream for stream in signals if not stream.header.is_audio]
     extra = [stream for stream in signals if kind_of(stream.header.type) in _BODY_SIGNALS]
     wanted = {stream.name for stream in declared}
     eeg = [stream for stream in signals if stream.header.type.lower() == "eeg"]

@@ -5,6 +5,7 @@ lag for a while; only lost samples raise it for good. So a gap is a step in the 
 the seconds that follow.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -54,19 +55,27 @@ class Timeline:
     """The measured seconds between samples."""
 
     @classmethod
-    def regular(cls, count: int, rate: float) -> "Timeline":
-        """A signal that starts at 0 s and has no stamps of its own."""
-        ends = np.array([0.0, count - 1])
-        return cls((Segment(0, count, ends, ends / rate),), 1 / rate)
+    def regular(cls, count: int, rate: float, starts: Mapping[int, float] | None = None) -> "Timeline":
+        """A signal with no stamps. ``starts`` has the time of each sample that begins a segment."""
+        begins, segments = {0: 0.0, **(starts or {})}, []
+        for start, stop in pairwise([*sorted(begins), count]):
+            knots = np.array([start, stop - 1.0])
+            segments.append(Segment(start, stop, knots, begins[start] + (knots - start) / rate))
+        return cls(tuple(segments), 1 / rate)
 
     @classmethod
-    def from_stamps(cls, stamps: Times, nominal_rate: float) -> "Timeline":
-        """Smooth the stamps. ``nominal_rate`` may be wrong, or 0 if the stamps differ."""
+    def from_stamps(cls, stamps: Times, nominal_rate: float, *, exact: bool = False) -> "Timeline":
+        """Smooth the stamps. ``nominal_rate`` may be wrong, or 0 if the stamps differ.
+
+        With ``exact``, the source promises that every longer step is a loss.
+        """
         if len(stamps) == 1:
             return cls((Segment(0, 1, np.zeros(1), stamps),), 1 / nominal_rate)
         packet, window = _packet_and_window(stamps, nominal_rate)
         period, jitter = _period_and_jitter(stamps, packet, window)
         breaks = _find_breaks(stamps, period, jitter)
+        if exact:
+            breaks = sorted({*breaks, *(np.flatnonzero(np.diff(stamps) > 1.5 * period) + 1).tolist()})
         # A packet that is stamped on arrival is on time only in its last sample.
         waited = period * (packet - 1) / 2
         edges = pairwise([0, *breaks, len(stamps)])
@@ -75,6 +84,27 @@ class Timeline:
         if steps := sum(s.stop - s.start - 1 for s in segments):
             period = max(sum(s.ends - s.begins for s in segments) / steps, _SHORTEST)
         return cls(segments, period)
+
+    def split(self, samples: Iterable[int]) -> "Timeline":
+        """The same times, with a new segment from each of these samples on."""
+        cuts, segments = np.unique(np.fromiter(samples, int)), []
+        for old in self.segments:
+            inner = cuts[np.searchsorted(cuts, old.start + 1) : np.searchsorted(cuts, old.stop)]
+            for start, stop in pairwise([old.start, *inner.tolist(), old.stop]):
+                between = old.knots[(old.knots > start) & (old.knots < stop - 1)]
+                knots = np.r_[start, between, stop - 1]
+                times = np.interp(knots, old.knots, old.knot_times)
+                segments.append(Segment(start, stop, knots, times))
+        return Timeline(tuple(segments), self.period)
+
+    def times_of(self, samples: NDArray | list[int]) -> Times:
+        """When these samples were taken."""
+        knots = np.concatenate([segment.knots for segment in self.segments])
+        return np.interp(samples, knots, np.concatenate([s.knot_times for s in self.segments]))
+
+    @property
+    def samples(self) -> int:
+        return self.segments[-1].stop
 
     @property
     def span(self) -> tuple[float, float]:

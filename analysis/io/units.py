@@ -11,6 +11,7 @@ from ..errors import AnalysisError
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "mu": 1e-6, "micro": 1e-6}
 _PREFIXES |= {"n": 1e-9, "nano": 1e-9}
 _SCALES = {p + volt: scale for p, scale in _PREFIXES.items() for volt in ("v", "volt", "volts")}
+_SCALES |= {"\ufffdv": 1e-6, "?v": 1e-6, "âμv": 1e-6, "î1⁄4v": 1e-6}  # µ in a wrong encoding
 _SCALES |= {"-6": 1e-6, "-3": 1e-3}  # MNE-LSL writes the power of ten
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
 

@@ -1,6 +1,7 @@
 """An XDF file as a Recording."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -13,17 +14,29 @@ from ...common.problems import Problem
 from ...paradigms.errors import ProtocolError
 from ...paradigms.markers import EVENT_PREFIX, HEADER_ELEMENT, SessionHeader
 from ...paradigms.schema.protocol import Stream
+from ...recorder.triggers import decode_triggers
 from ...recorder.xdf import StreamHeader, XdfStream, read_xdf, synchronized_stamps
 from ..errors import AnalysisError
 from .channels import some_of, stream_channels
+from .lab_setup import LabSetup, as_filed
+from .labels import kind_of
 from .recording import MarkerTrack, Recording, Selection, Signal
-from .stream_choice import choice_for, choose_signals, continuations, is_markers, named
+from .stream_choice import (
+    choice_for,
+    choose_signals,
+    continuations,
+    has_signal,
+    is_markers,
+    named,
+    recorded_twice,
+)
 from .timeline import Timeline
+from .tracks import line_track, trigger_tracks, with_json_fields
 
 RATE_TOLERANCE = 0.01
 """A declared rate further than this from the measured one is not believed."""
 MAX_RATE = 1e6
-_PROBES = 16
+MAX_DELAY = 10.0
 
 
 class XdfSource:
@@ -31,32 +44,59 @@ class XdfSource:
 
     def __init__(self, path: Path) -> None:
         whole = read_xdf(path)
+        self.copies = recorded_twice(whole)
+        whole = replace(whole, streams=[s for s in whole.streams if s not in self.copies])
         self.chains = continuations(whole)
         self.file = replace(whole, streams=[s for s in whole.streams if s in self.chains])
-        """The file without the streams that carry another on."""
+        """The file without the streams that repeat or continue another."""
         self.problems = list(whole.damage)
-        self.notes: list[str] = []
+        self.notes = [f"'{s.header.name}' was recorded twice; it counts once." for s in self.copies]
+        self.declared_delays = True
+        """Whether to subtract the delays that streams declare."""
 
     def recording(self, selection: Selection) -> Recording:
         """Choose the streams and bring them onto the recorder's clock."""
-        streams = [stream for stream in self.file.streams if is_markers(stream)]
-        if selection.markers is not None:
-            streams = [named(self.file, streams, selection.markers, "--markers")]
-        tracks = [self.track(stream) for stream in streams if len(stream)]
+        self.declared_delays = selection.delay is None
+        streams, wanted = [s for s in self.file.streams if is_markers(s)], selection.markers
+        copied = {str(twin.id): str(first.id) for twin, first in self.copies.items()}
+        chosen = wanted is not None and not selection.event_table and _has_match(streams, copied.get(wanted, wanted))
+        if chosen:
+            streams = [named(self.file, streams, copied.get(wanted or "", wanted or ""), "--markers")]
+        tracks = [self.track(stream, selection.mask) for stream in streams if len(stream)]
         streams = choose_signals(self.file, selection.streams, declared_streams(tracks))
         taken: set[str] = set()
-        signals = [
-            self.described(stream, self.timed(stream), tracks, selection.unit, taken)
-            for stream in streams
-        ]
+        signals = [self.described(s, self.timed(s), tracks, selection, taken) for s in streams]
+        if chosen:
+            tracks = [replace(track, choice=wanted) for track in tracks]
+        elif wanted is not None or not any(track.session for track in tracks):
+            tracks += self.channel_tracks(dict(zip(streams, signals, strict=True)), selection)
         return self.assemble(signals, tracks, any(s.header.simulated for s in streams))
+
+    def channel_tracks(
+        self, signals: dict[XdfStream, Signal], selection: Selection
+    ) -> list[MarkerTrack]:
+        """The events in the trigger channels of these signals, and of any other stream."""
+        tracks, wanted = [], (selection.markers or "").lower() or None
+        for stream in self.file.streams:
+            labels = [channel.label for channel in stream.header.channels]
+            has_line = any(kind_of(label) == "stim" or label.lower() == wanted for label in labels)
+            signal = signals.get(stream)
+            if not signal and has_line and has_signal(stream) and not is_markers(stream):
+                quiet = self.fresh()  # only its triggers are used, so its faults do not matter
+                with suppress(AnalysisError):
+                    signal = quiet.described(stream, quiet.timed(stream), [], Selection(), set())
+            if signal:
+                tracks += trigger_tracks(signal, selection, self.notes)
+        return tracks
 
     def assemble(
         self, signals: list[Signal], tracks: list[MarkerTrack], simulated: bool
     ) -> Recording:
         """The recording of these signals and markers, with all that was found so far."""
         path, file = self.file.path, self.file
-        return Recording(path, signals, tracks, simulated, self.notes, [], self.problems, file)
+        subject = next((track.session.subject for track in tracks if track.session), "")
+        found = (self.notes, [], self.problems, file)
+        return Recording(path, signals, tracks, simulated, *found, subject, clock_origin=0.0)
 
     def fresh(self) -> "XdfSource":
         """The same parsed file, without what was found in its streams."""
@@ -64,12 +104,15 @@ class XdfSource:
         source.problems, source.notes = list(self.file.damage), []
         return source
 
-    def track(self, stream: XdfStream) -> MarkerTrack:
-        times, chain = self._stamps(stream), self.chains[stream]
-        if stream.header.is_text:
-            values = [row for part in chain for row in part.texts]
-        else:
-            times, values = _numeric_events(_read(chain, 0, len(times)), times, stream.header.rate)
+    def track(self, stream: XdfStream, mask: int | None = None) -> MarkerTrack:
+        times, chain, header = self._stamps(stream), self.chains[stream], stream.header
+        choice = choice_for(stream, self.file)
+        if not header.is_text:
+            track = _numeric_track(header, _read(chain, 0, len(times)), times, mask, self.notes)
+            return replace(track, choice=choice)
+        values = [row for part in chain for row in part.texts]
+        for twin in (twin for twin, first in self.copies.items() if first is stream and len(twin)):
+            times, values = _joined(times, values, synchronized_stamps(twin)[0], twin.texts)
         try:
             session = session_header(stream.header)
         except ProtocolError as error:
@@ -77,14 +120,17 @@ class XdfSource:
             self.problems.append(Problem("unreadable-session", str(error)))
         if session:
             times = _add_screen_delay(times, values, session, self.notes)
-        choice = choice_for(stream, self.file)
-        return MarkerTrack(stream.header.name, choice, times, values, session)
+            return MarkerTrack(
+                header.name, choice, times, values, as_filed(session, self.file.path)
+            )
+        return with_json_fields(MarkerTrack(header.name, choice, times, values))
 
     def timed(self, stream: XdfStream) -> Signal:
         """A numeric stream with its time line, and as yet no channels."""
         header, stamps = stream.header, self._stamps(stream)
         still = len(stamps) > 1 and stamps.max() <= stamps.min()
-        timeline = None if still else Timeline.from_stamps(stamps, header.rate)
+        exact = header.desc.findtext("exact_gaps") == "true"
+        timeline = None if still else Timeline.from_stamps(stamps, header.rate, exact=exact)
         if timeline is None or not 1 / MAX_RATE <= timeline.period <= MAX_RATE:
             text = (
                 f"The stamps of '{header.name}' stand still or leap, so its samples have no times."
@@ -99,13 +145,14 @@ class XdfSource:
         stream: XdfStream,
         signal: Signal,
         tracks: Sequence[MarkerTrack],
-        unit: str | None,
+        selection: Selection,
         taken: set[str],
     ) -> Signal:
         """The signal with its channels' names, kinds and units. Adds the names to ``taken``."""
-        header = stream.header
-        probes = _probe(signal, header.channel_count, tracks)
-        found = stream_channels(header, declared_streams(tracks), probes, unit=unit, taken=taken)
+        session = next((track.session for track in tracks if track.session), None)
+        header = LabSetup.recorded(session).describe(stream.header)
+        known = (declared_streams(tracks), signal.probes(tracks))
+        found = stream_channels(header, *known, taken=taken, **selection.for_channels)
         self._report(header, found.problems)
         self.notes += [f"'{header.name}': {text}" for text in found.notes]
         return replace(signal, channels=tuple(found.channels))
@@ -114,14 +161,18 @@ class XdfSource:
         self.problems += [replace(p, text=f"'{header.name}': {p.text}") for p in problems]
 
     def _stamps(self, stream: XdfStream) -> NDArray[np.float64]:
-        parts = []
+        parts, delay = [], stream.header.delay if self.declared_delays else 0.0
+        if delay:
+            said = f"'{stream.header.name}' declares that it stamps {delay * 1e3:g} ms late"
+            delay = delay if abs(delay) < MAX_DELAY else 0.0
+            self.notes.append(f"{said}, which is {'corrected' if delay else 'not believed'}.")
         for part in self.chains[stream]:
             stamps, remarks = synchronized_stamps(part)
             if len(part.offsets):
                 self.problems += [Problem("clock", text) for text in remarks]
             else:
                 self.notes += remarks
-            parts.append(stamps)
+            parts.append(stamps - delay if delay else stamps)
         if len(parts) == 1:
             return parts[0]
         text = f"'{stream.header.name}' began {len(parts)} times; the parts are joined."
@@ -168,15 +219,45 @@ def _add_screen_delay(
     return times
 
 
-def _numeric_events(
-    values: NDArray, times: NDArray, rate: float
+def _has_match(streams: Sequence[XdfStream], text: str) -> bool:
+    keys = ((s.header.name, str(s.id), s.header.source_id, s.header.type.lower()) for s in streams)
+    return any(text in key or text.lower() == key[-1] for key in keys)
+
+
+def _joined(
+    times: NDArray, values: list[list[str]], more_times: NDArray, more: list[list[str]]
 ) -> tuple[NDArray, list[list[str]]]:
-    # A trigger line that is sampled all the time has an event wherever it changes.
-    sampled = len(times) > 100 and len(times) > 0.5 * rate * np.ptp(times) > 0
-    if sampled and np.mean(~values.any(axis=1)) > 0.5:
+    """The markers, with those that a second copy of their stream has before or after them."""
+    # Each copy has its own clock offsets, so that its times differ a little.
+    before = int(np.sum(more_times < times[0] - 0.005))
+    after = len(more) - int(np.sum(more_times > times[-1] + 0.005))
+    joined = np.r_[more_times[:before], times, more_times[after:]]
+    return joined, [*more[:before], *values, *more[after:]]
+
+
+def _numeric_track(
+    header: StreamHeader, values: NDArray, times: NDArray, mask: int | None, notes: list[str]
+) -> MarkerTrack:
+    """A stream of numbers has either a sample for each event, or samples all the time."""
+    rate = len(times) / max(float(np.ptp(times)), 1e-9)
+    # A slow stream that declares a rate has a sample for each event, unless it rests at 0.
+    steady = rate > 30 or (header.rate and np.mean(~values.any(axis=1)) > 0.5)
+    sampled = len(times) > 100 and rate > 0.5 * header.rate and steady
+    if sampled and values.shape[1] == 1:
+        line = decode_triggers(values[:, 0], rate, mask=mask, threshold=True)
+        if line.analog:
+            line.notes.append(
+                f"It is analog. Its {len(line.triggers)} clear pulses have the code 1."
+            )
+        notes += [f"'{header.name}': {note}" for note in line.notes]
+        return line_track(header.name, times[[t.sample for t in line.triggers]], line)
+    if sampled and np.mean((values[1:] == values[:-1]).all(axis=1)) > 0.5:
         changed = np.r_[True, (values[1:] != values[:-1]).any(axis=1)] & values.any(axis=1)
         times, values = times[changed], values[changed]
-    return times, [[str(value).removesuffix(".0") for value in row] for row in values]
+    if mask is not None:
+        values = np.nan_to_num(values).astype(np.int64) & mask
+    rows = [[str(value).removesuffix(".0") for value in row] for row in values]
+    return MarkerTrack(header.name, header.name, times, rows)
 
 
 def _rate(nominal: float, timeline: Timeline) -> tuple[float, list[Problem]]:
@@ -206,16 +287,3 @@ def _gap_problems(timeline: Timeline) -> list[Problem]:
         )
         problems.append(Problem("stamps-step-back", text))
     return problems
-
-
-def _probe(signal: Signal, columns: int, tracks: Sequence[MarkerTrack]) -> list[NDArray]:
-    """A second here and there, and around some events, to judge the channels by."""
-    size = int(min(max(signal.rate, 50), 2000, max(50, 2e6 / columns / _PROBES)))
-    last = max(0, signal.timeline.segments[-1].stop - size)
-    events = np.sort(np.concatenate([np.empty(0), *(track.times for track in tracks)]))
-    starts = np.linspace(0, last, _PROBES // 2).astype(int).tolist()
-    starts += [
-        signal.timeline.locate(t)[1] - size // 4 for t in events[:: len(events) // _PROBES + 1]
-    ]
-    inside = sorted({min(max(start, 0), last) for start in starts})
-    return [signal.read_stored(start, start + size) for start in inside]

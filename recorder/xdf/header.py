@@ -25,7 +25,7 @@ DTYPES = {
     "int32": np.dtype("<i4"),
     "int64": np.dtype("<i8"),
 }
-EVENT_WORDS = r"(^|[^a-z])(trig|stim?($|[^a-z])|stimulus|status|event|ttl)|marker"
+EVENT_WORDS = r"(^|[^a-z])(trig|stim?($|[^a-z])|stimulus|status|event|ttl|mrk)|marker"
 """A pattern for the types of streams, and the labels of channels, that hold events."""
 _SIGNAL_TYPES = ("eeg", "emg", "eog", "exg", "signal")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -38,6 +38,10 @@ class Channel:
     label: str = ""
     type: str = ""
     unit: str = ""
+    scale: float = 1.0
+    """The factor from a stored value to ``unit``."""
+    position: tuple[float, float, float] | None = None
+    """Metres to the right, the front and the top of the head."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +77,20 @@ class StreamHeader:
         return not self.is_markers and (self.rate > 0 or self.type.lower() in _SIGNAL_TYPES)
 
     @property
+    def is_audio(self) -> bool:
+        """Whether it is sound, which may hold a voice."""
+        return self.type.lower() == "audio" and self.rate > 0 and not self.is_text
+
+    @property
     def channels(self) -> list[Channel]:
         """The described channels, which may be more or fewer than ``channel_count``."""
         elements = self.desc.findall("channels/channel") or self.desc.findall("channel")
-        return [
-            Channel(_text(e, "label") or _text(e, "name"), _text(e, "type"), _text(e, "unit"))
-            for e in elements
-        ]
+        return [_channel(element) for element in elements]
+
+    @property
+    def delay(self) -> float:
+        """The seconds by which the stream says that its stamps are late."""
+        return _number(self.desc, "synchronization/offset_mean") or 0.0
 
     @property
     def simulated(self) -> bool:
@@ -132,8 +143,28 @@ class StreamHeader:
 
 def describe(channels: Sequence[Channel], **more: Any) -> Element:
     """A ``desc`` element that lists channels, followed by further elements."""
-    listing = {"channel": [vars(channel) for channel in channels]}
+    listing = {"channel": [_channel_fields(channel) for channel in channels]}
     return element("desc", {"channels": listing, **more} if channels else more)
+
+
+def _channel(element: Element) -> Channel:
+    x, y, z = (_number(element, f"location/{axis}") for axis in "XYZ")
+    return Channel(
+        _text(element, "label") or _text(element, "name"),
+        _text(element, "type"),
+        _text(element, "unit"),
+        _number(element, "scaling_factor") or 1.0,
+        None if x is None or y is None or z is None else (x / 1e3, y / 1e3, z / 1e3),
+    )
+
+
+def _channel_fields(channel: Channel) -> dict[str, Any]:
+    fields: dict[str, Any] = {"label": channel.label, "type": channel.type, "unit": channel.unit}
+    if channel.scale != 1:
+        fields["scaling_factor"] = channel.scale
+    if channel.position:
+        fields["location"] = dict(zip("XYZ", (1e3 * v for v in channel.position), strict=True))
+    return fields
 
 
 def element(tag: str, content: Mapping[str, Any]) -> Element:
@@ -168,6 +199,14 @@ def parse_xml(xml: str) -> Element:
     if level:
         raise XdfError(f"a header nests deeper than {MAX_XML_DEPTH} levels")
     return root
+
+
+def _number(parent: Element, tag: str) -> float | None:
+    try:
+        number = float(_text(parent, tag).replace(",", "."))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def _text(parent: Element, tag: str) -> str:

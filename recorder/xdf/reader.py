@@ -3,7 +3,8 @@
 import math
 from array import array
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -21,6 +22,7 @@ MAX_STREAMS = 10_000
 MAX_TEXT_CHUNK = 256_000_000
 _BLOCK_BYTES = 1 << 20
 _MAX_LISTED = 20
+_AUDIO_STAMPS_PER_SECOND = 100
 
 
 class SampleBlock(NamedTuple):
@@ -40,8 +42,10 @@ class XdfStream:
     id: int
     header: StreamHeader
     xml: str
-    stamps: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    """Each sample's time on the source's clock, as recorded."""
+    stride: int = 1
+    """Above 1 for audio, whose stamps would fill 1.4 GB in an hour."""
+    kept_stamps: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    """The stamp of every ``stride``-th sample."""
     offsets: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
     """Rows of (time on the source's clock, seconds to add for the recorder's clock)."""
     texts: list[list[str]] = field(default_factory=list, repr=False)
@@ -50,7 +54,24 @@ class XdfStream:
     blocks: list[SampleBlock] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
-        return len(self.stamps)
+        return self.blocks[-1].first + self.blocks[-1].samples if self.blocks else 0
+
+    @cached_property
+    def stamps(self) -> NDArray[np.float64]:
+        """Each sample's time on the source's clock, as recorded. Those of audio load on demand."""
+        if self.stride == 1:
+            return self.kept_stamps
+        stamps = np.empty(len(self))
+        with self.path.open("rb") as file:
+            for block in self.blocks:
+                stamps[block.first : block.first + block.samples] = self._rows(file, block).stamps()
+        fill_stamps(stamps, self.header.rate)
+        return stamps
+
+    def thinned(self) -> "XdfStream":
+        """The stream with only its kept stamps, at their rate. Use it for times, not values."""
+        header = replace(self.header, rate=self.header.rate / self.stride)
+        return replace(self, header=header, stride=1)
 
     def read(self, start: int = 0, stop: int | None = None) -> NDArray:
         """Samples ``start`` to ``stop`` as stored, of shape (samples, channels)."""
@@ -66,13 +87,16 @@ class XdfStream:
         high = bisect_right(self.blocks, stop - 1, key=lambda block: block.first)
         with self.path.open("rb") as file:
             for block in self.blocks[low:high]:
-                file.seek(block.position)
-                data = file.read(block.size)
-                rows = NumberRows.locate(data, channels * dtype.itemsize, block.samples)
+                rows = self._rows(file, block)
                 first, last = max(start, block.first), min(stop, block.first + block.samples)
                 part = rows.values(dtype, slice(first - block.first, last - block.first))
                 values[first - start : last - start] = part
         return values
+
+    def _rows(self, file: BinaryIO, block: SampleBlock) -> NumberRows:
+        file.seek(block.position)
+        width = self.header.channel_count * DTYPES[self.header.format].itemsize
+        return NumberRows.locate(file.read(block.size), width, block.samples)
 
 
 @dataclass
@@ -143,9 +167,16 @@ class _StreamBuilder:
     stream: XdfStream
     stamps: array = field(default_factory=lambda: array("d"))
     offsets: list[tuple[float, float]] = field(default_factory=list)
+    last_stamp: float = 0.0
 
     def add(self, stamps: NDArray[np.float64], position: int, size: int) -> None:
-        self.stream.blocks.append(SampleBlock(len(self.stamps), len(stamps), position, size))
+        stream, first = self.stream, len(self.stream)
+        stream.blocks.append(SampleBlock(first, len(stamps), position, size))
+        if stream.stride > 1:
+            if math.isnan(stamps[0]):
+                stamps[0] = self.last_stamp + 1 / stream.header.rate
+            fill_stamps(stamps, stream.header.rate)
+            self.last_stamp, stamps = stamps[-1], stamps[-first % stream.stride :: stream.stride]
         self.stamps.frombytes(stamps.tobytes())
 
 
@@ -275,7 +306,9 @@ class _Scan:
         if len(self.streams) >= MAX_STREAMS:
             raise XdfError(f"the file passes the limit of {MAX_STREAMS:,} streams")
         header = StreamHeader.from_xml(xml)
-        self.streams[number] = _StreamBuilder(XdfStream(self.path, number, header, xml))
+        stride = round(min(header.rate, 1e6) / _AUDIO_STAMPS_PER_SECOND) if header.is_audio else 1
+        stream = XdfStream(self.path, number, header, xml, max(1, stride))
+        self.streams[number] = _StreamBuilder(stream)
 
     def _offset(self, content: bytes) -> None:
         if len(content) != 4 + chunks.CLOCK_OFFSET.size:
@@ -313,8 +346,8 @@ class _Scan:
 
     def _finish(self, builder: _StreamBuilder) -> XdfStream:
         stream, name = builder.stream, builder.stream.header.name
-        stream.stamps = np.frombuffer(builder.stamps, np.float64)
-        fill_stamps(stream.stamps, stream.header.rate)
+        stream.kept_stamps = np.frombuffer(builder.stamps, np.float64)
+        fill_stamps(stream.kept_stamps, stream.header.rate)
         stream.offsets = np.array(builder.offsets, np.float64).reshape(-1, 2)
         if stream.footer_count is None:
             self._report("no-footer", f"'{name}' has no footer: its recording did not end cleanly.")

@@ -155,7 +155,8 @@ def test_nonsense_after_the_magic_is_an_error(tmp_path):
 
 def test_an_ambiguous_stream_or_marker_is_an_error_with_the_choices(tmp_path):
     eeg, events = signal(STAMPS, noise(), 100), markers(ONSETS, "ababab")
-    path = write_xdf(tmp_path / "a.xdf", eeg, replace(eeg, values=noise() + 50), events, events)
+    later = replace(events, stamps=events.stamps + 0.1)
+    path = write_xdf(tmp_path / "a.xdf", eeg, replace(eeg, values=noise() + 50), events, later)
     with pytest.raises(AnalysisError, match=r'(?s)--stream "1".*--stream "2"'):
         cut(path)
     with pytest.raises(AnalysisError, match=r'(?s)--markers "3".*--markers "4"'):

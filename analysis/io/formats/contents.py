@@ -1,0 +1,141 @@
+"""What a file holds, in its own terms, and how that becomes a Recording."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....common.problems import Problem
+from ....recorder.xdf.header import Channel, StreamHeader, describe
+from ..channels import some_of, stream_channels
+from ..labels import standard_name
+from ..recording import BadSpan, MarkerTrack, Recording, Selection, Signal
+from ..timeline import Timeline
+from ..tracks import trigger_tracks
+
+_BREAK = re.compile(r"((bad|edge)[ _]?)?boundary|new segment|dc correction|edge[ _].*join.*", re.I)
+_MARKED_BAD = re.compile(r"BAD_.*|Bad Interval")
+_SOUNDS_BAD = re.compile(r"bad[\W_].*|art[ie]fa[ck]t([\W_].*)?", re.I)
+
+
+class Event(NamedTuple):
+    """An annotation, in seconds from the first sample."""
+
+    time: float
+    row: list[str]
+    """Its text, after its type if it has one."""
+    seconds: float = 0.0
+
+
+@dataclass
+class Stored:
+    """Channels that were sampled together, as the file describes them."""
+
+    channels: list[Channel]
+    rate: float
+    timeline: Timeline
+    read: Callable[[int, int], NDArray]
+    """Takes a range of samples and gives an array of shape (samples, channels)."""
+    type: str = "EEG"
+
+
+@dataclass
+class Contents:
+    """What a reader found. Nothing in it has been guessed from labels or amplitudes yet."""
+
+    signals: list[Stored]
+    events: list[Event] = field(default_factory=list)
+    """The annotations, among them those of breaks and artefacts."""
+    tracks: list[MarkerTrack] = field(default_factory=list)
+    """Events that count before the annotations."""
+    breaks: list[tuple[float, str]] = field(default_factory=list)
+    """The time of each first sample after a pause or join, and how the file says so."""
+    bad_channels: set[str] = field(default_factory=set)
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    mask: int | None = None
+    """The bits of a trigger channel that hold its codes."""
+    simulated: bool = False
+    subject: str = ""
+    details: dict[str, str] = field(default_factory=dict)
+    clock_origin: float | None = None
+
+
+def build_recording(path: Path, contents: Contents, selection: Selection) -> Recording:
+    """Type and scale the channels, break the time line, and gather the events."""
+    c = contents
+    recording = Recording(path, [], list(c.tracks), c.simulated, c.notes, [], c.problems)
+    recording.subject, recording.details = c.subject, c.details
+    recording.clock_origin = c.clock_origin
+    markers = _sort_annotations(contents, recording.bad_spans)
+    if markers:
+        times, rows, durations = map(list, zip(*markers, strict=True))
+        # Export puts this prefix on words that MNE would take for artefacts.
+        plain = [[row[-1].removeprefix("marker/")] for row in rows]
+        track = MarkerTrack("events", "annotations", np.array(times), rows, None, durations, plain)
+        recording.tracks.append(replace(track, fallback=bool(c.tracks)))
+    taken: set[str] = set()
+    bad = {standard_name(name) for name in c.bad_channels}
+    for stored in c.signals:
+        name = f"{stored.rate:g} Hz" if recording.signals else path.name
+        count, desc = len(stored.channels), describe(stored.channels)
+        header = StreamHeader(name, stored.type, count, stored.rate, "double64", desc=desc)
+        timeline = stored.timeline.split(stored.timeline.locate(t)[1] for t, _ in c.breaks)
+        signal = Signal(name, stored.rate, (), timeline, stored.read, header)
+        probes = signal.probes(recording.tracks)
+        found = stream_channels(header, (), probes, taken=taken, **selection.for_channels)
+        channels = (replace(ch, bad=(ch.label or ch.name) in bad) for ch in found.channels)
+        signal = replace(signal, channels=tuple(channels))
+        recording.notes += map(str, found.notes)
+        recording.problems += found.problems
+        recording.tracks += trigger_tracks(signal, selection, recording.notes, c.mask)
+        if signal.electrodes or not recording.signals:
+            recording.signals.append(signal)
+        else:
+            names = some_of([channel.name for channel in signal.channels])
+            recording.notes.append(f"Left out, with a rate of their own and no electrode: {names}.")
+    recording.problems += _break_problems(recording, c.breaks)
+    return recording
+
+
+def _sort_annotations(contents: Contents, bad_spans: list[BadSpan]) -> list[Event]:
+    """Take out the annotations that mark breaks and artefacts, and return the rest."""
+    markers = []
+    for event in sorted(contents.events, key=lambda event: event.time):
+        text = "/".join(filter(None, event.row))
+        lasts = event.seconds > 1.5 / contents.signals[0].rate
+        if any(map(_BREAK.fullmatch, event.row)):
+            contents.breaks.append((event.time, text))
+        elif any(map(_MARKED_BAD.fullmatch, event.row)):
+            text = event.row[-1] if event.row[-1].startswith("BAD_") else text
+            bad_spans.append(BadSpan(event.time, event.seconds, text))
+        else:
+            markers.append(event)
+            word = event.row[-1]
+            if _SOUNDS_BAD.fullmatch(word) or (lasts and word.lower().startswith("bad")):
+                bad_spans.append(BadSpan(event.time, event.seconds, word, also_marker=True))
+    bad_spans[:] = dict.fromkeys(bad_spans)  # a data set may list them again beside the file
+    return markers
+
+
+def _break_problems(recording: Recording, breaks: Sequence[tuple[float, str]]) -> list[Problem]:
+    timeline = recording.signals[0].timeline
+    causes = {timeline.locate(time)[1]: cause for time, cause in breaks}
+    places = []
+    for segment, (at, seconds) in zip(timeline.segments[1:], timeline.gaps, strict=True):
+        length = f"{seconds:.3f} s " if abs(seconds) > timeline.period / 2 else ""
+        cause = f" ({causes[segment.start]})" if segment.start in causes else ""
+        places.append(f"{length}at {at - recording.begins:.1f} s{cause}")
+    if not places or any(track.window and len(track.times) > 1 for track in recording.tracks):
+        return []  # the breaks between ready-cut trials are no fault
+    text = f"The recording is discontinuous, with {len(places)} break(s): {some_of(places)}."
+    return [Problem("breaks", text, "No epoch or filter crosses a break.")]
+
+
+def cut_short(text: str) -> Problem:
+    """The problem of a file that ends before its recording did."""
+    return Problem("cut-short", f"The file is cut short: {text}.", "All before the cut was read.")

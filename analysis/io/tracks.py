@@ -1,0 +1,109 @@
+"""Events that are not in a marker stream: in a trigger channel, or in a file's name."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...recorder.triggers import TriggerLine, decode_triggers
+from ..errors import AnalysisError
+from .channels import ChannelInfo
+from .labels import standard_name
+from .naming import stem
+from .recording import MarkerTrack, Recording, Selection, Signal
+
+FILE_NAME, FOLDER_NAME = "filename", "folder"
+
+
+def trigger_tracks(
+    signal: Signal, selection: Selection, notes: list[str], mask: int | None = None
+) -> list[MarkerTrack]:
+    """The events in a signal's trigger channels, or in the channel that ``--markers`` names."""
+    named = selection.markers is not None
+    if named:
+        key = standard_name(selection.markers or "").lower()
+        lines = [c for c in signal.channels if key in (c.name.lower(), c.label.lower() or None)]
+    else:
+        lines = [channel for channel in signal.channels if channel.kind == "stim"]
+    if not lines:
+        return []
+    mask, tracks = mask if selection.mask is None else selection.mask, []
+    for channel, values in zip(lines, signal.read_columns([c.column for c in lines]).T, strict=True):
+        scaled = values * channel.scale if channel.kind in ("stim", "misc") else values
+        line = decode_triggers(scaled, signal.rate, mask=mask, threshold=named)
+        notes += _line_notes(channel, line, named)
+        if line.triggers or named:
+            times = signal.timeline.times_of([trigger.sample for trigger in line.triggers])
+            tracks.append(replace(line_track(channel.name, times, line), fallback=not named))
+    return tracks
+
+
+def line_track(name: str, times: np.ndarray, line: TriggerLine) -> MarkerTrack:
+    """The triggers as a track. Each can be named by its code, or by the line's whole value."""
+    values, stored = ([[getattr(t, key)] for t in line.triggers] for key in ("code", "stored"))
+    return MarkerTrack(name, name, times, values, aliases=stored)
+
+
+def _line_notes(channel: ChannelInfo, line: TriggerLine, named: bool) -> list[str]:
+    notes = line.notes
+    if line.analog and named:
+        notes = [f"It is an analog line. Its {len(line.triggers)} clear pulses have the code 1."]
+    elif line.analog and not channel.guessed:
+        notes = [
+            "It changes all the time, so it holds no trigger codes. To take its pulses as events, "
+            f'give --markers "{channel.name}".'
+        ]
+    return [f"Channel '{channel.name}': {note}" for note in notes]
+
+
+def name_track(recording: Recording, which: str) -> MarkerTrack:
+    """One event at the first sample, labelled by the name of the file or of its folder."""
+    name, folder = stem(recording.path), recording.path.absolute().parent.name
+    words = re.findall(r"[^\W_]+", name)
+    if which == FOLDER_NAME:
+        text, aliases = folder, []
+    else:
+        # As in UP_010_20260225, or yes12: the numbers count the trials.
+        text = "_".join(filter(None, (re.sub(r"\d+$", "", word) for word in words))) or name
+        aliases = [name, *words, folder]
+    main = recording.signals[0]
+    window = (0.0, (main.timeline.segments[0].stop - 1) / main.rate)
+    times = np.array([recording.begins])
+    return MarkerTrack(which, which, times, [[text]], aliases=[aliases], window=window)
+
+
+def choose_track(recording: Recording, wanted: str) -> None:
+    """Keep only the track that ``--markers`` names."""
+    tracks = recording.tracks
+    chosen = [t for t in tracks if wanted == t.choice] or [
+        t for t in tracks if standard_name(wanted).lower() == t.name.lower()
+    ]
+    if not chosen and wanted in (FILE_NAME, FOLDER_NAME):
+        chosen = [name_track(recording, wanted)]
+    if not chosen:
+        choices = [*(track.choice for track in tracks), FILE_NAME, FOLDER_NAME]
+        raise AnalysisError(
+            f"{recording.path.name} has nothing that fits --markers '{wanted}'. Give the name of "
+            f"a channel, or one of: {', '.join(dict.fromkeys(choices))}."
+        )
+    recording.tracks = [replace(chosen[0], fallback=False)]
+
+
+def with_json_fields(track: MarkerTrack) -> MarkerTrack:
+    """Markers like ``{"word": "yes"}`` can be named as ``word:yes``. Their fields are metadata."""
+    fields = [_json_fields(row) for row in track.values]
+    if not any(fields):
+        return track
+    aliases = [[f"{key}:{value}" for key, value in row.items()] for row in fields]
+    return replace(track, aliases=aliases, columns=fields)
+
+
+def _json_fields(row: Sequence[str]) -> dict[str, object]:
+    if len(row) == 1 and row[0].lstrip().startswith("{") and len(row[0]) < 10_000:
+        with suppress(ValueError, RecursionError):
+            fields = json.loads(row[0]).items()
+            return {key: value for key, value in fields if isinstance(value, str | int | float)}
+    return {}
