@@ -20,7 +20,6 @@ from .verdict import Gap, LabelCount, Section, Verdict
 
 _REPORTED_ELSEWHERE = {
     "no-footer", "stopped-early", "gaps", "stamps-step-back", "wrong-rate", "clock", "restarted",
-    "implausible-amplitude",
 }  # fmt: skip
 _PYXDF_FAULTS = (
     struct.error, ParseError, ValueError, LookupError, RuntimeError, EOFError, OSError,

@@ -121,6 +121,7 @@ export function showCap({ streams, spectra }) {
   for (const electrode of electrodes) {
     const [stream, channel] = electrode.index;
     const reading = streams[stream]?.[channel];
+    if (reading?.fault) STATES[reading.fault] ??= { ...STATES.noisy, word: reading.fault };
     electrode.state = reading ? (reading.fault ?? "good") : "unknown";
     electrode.level = reading ? volts(reading.microvolts) + (reading.impedance == null ? "" : `, ${Math.round(reading.impedance)} kΩ`) : "";
     electrode.chosen = String(electrode.index) === $("chosen").value;
