@@ -7,13 +7,14 @@ the plain pyRiemann + scikit-learn pipeline on a ready array.
 
 import argparse
 import itertools
+import json
 import multiprocessing
 import tempfile
 import time
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
+import mne
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
@@ -22,7 +23,7 @@ from tangent_ann_speed import plain_pipeline
 from unspoken.analysis.decoding.plan import DecodingRequest
 from unspoken.analysis.decoding.source import Source
 from unspoken.lab.control.decoder import Decoder
-from unspoken.lab.control.loop import POLL, SignalFeed
+from unspoken.lab.control.loop import POLL, Prompt, SignalFeed
 from unspoken.lab.control.partial import HeldOut
 from unspoken.lab.control.preprocessing import LiveSignal, SignalWindows
 from unspoken.lab.simulated.offline import simulate
@@ -46,14 +47,27 @@ def amplify(names: list[str], rate: int, microvolts: NDArray) -> None:
         outlet.push_chunk(sample[np.newaxis], start + number / rate)
 
 
-def measure(trials: HeldOut, speech: NDArray, labels: NDArray, rate: int, count: int) -> None:
-    models = [
-        replace(model, about=model.about.model_copy(update={"recorded_rates": (rate,)}))
-        for model in (trials.model, trials.rest_detector)
-    ]
-    decoder, plain = Decoder(*models, noise=1e6), plain_pipeline().fit(speech, labels)
-    signal = resample_poly(np.hstack(speech[:100]), rate, SFREQ, axis=1).T * 1e6
-    source = (list(models[0].about.channels), rate, np.ascontiguousarray(signal, "f4"))
+def calibrate(folder: Path, rate: int, pipeline: str) -> tuple[Decoder, mne.BaseEpochs]:
+    """Models of `beeps-short-long`, from a short simulated calibration at this rate."""
+    stream = load_protocol("beeps-short-long").tree["streams"][0] | {"rate": rate}
+    tree = {
+        "extends": "beeps-short-long",
+        "order": {"repeat": 25, "blocks": 5},
+        "streams": [stream],
+    }
+    (protocol := folder / f"{rate}.yaml").write_text(json.dumps(tree))
+    simulate(load_protocol(protocol), path := folder / f"{rate}.xdf", seed=0, effect=2)
+    source = Source([path])
+    trials = HeldOut(source, DecodingRequest(pipeline), None)
+    decoder = Decoder(trials.model, trials.rest_detector, noise=1e6)
+    return decoder, source.epochs[source.epochs.metadata["epoch"] == "imagine"]
+
+
+def measure(decoder: Decoder, epochs: mne.BaseEpochs, rate: int, count: int) -> None:
+    speech, labels = epochs.get_data("eeg")[:, :, :SFREQ], epochs.events[:, 2]
+    plain = plain_pipeline().fit(speech, labels)
+    signal = resample_poly(np.concatenate(speech[:100], axis=1), rate, SFREQ, axis=1).T * 1e6
+    source = (list(decoder.abouts[0].channels), rate, np.ascontiguousarray(signal, "f4"))
     amplifier = multiprocessing.get_context("spawn").Process(target=amplify, args=source)
     amplifier.start()
     try:
@@ -66,13 +80,14 @@ def measure(trials: HeldOut, speech: NDArray, labels: NDArray, rate: int, count:
         while len(ours) < count:
             # Windows overlap here, so that many fit into a minute. Each ends 90 ms from now.
             prompt = round((clock.now() - 1 + SPACING / SFREQ) * rate) / rate
-            while not (reading := feed.read(prompt, None, ())):
+            while not (reading := feed.read(Prompt(prompt), ())):
                 clock.wait_until(clock.now() + POLL)
-            if reading.decision.probabilities:  # both models have run
+            if reading.scores.probabilities:  # both models have run
                 ours.append(clock.now() - (prompt + (SFREQ - 1) / SFREQ))
                 began = clock.now()
                 plain.predict_proba(speech[len(ours) % len(speech), np.newaxis])
                 theirs.append(clock.now() - began)
+            feed.poll()  # as in the rest between two prompts
     finally:
         amplifier.kill()
     print(f"Simulated stream of {rate} Hz, {count} decisions:")
@@ -85,16 +100,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--decisions", type=int, default=500)
     parser.add_argument("--rate", type=int, action="append", help="default: 256 and 1000")
+    parser.add_argument("--pipeline", default="tangent-ann")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        simulate(load_protocol("beeps-short-long"), path := Path(folder, "b.xdf"), seed=0, effect=2)
-        source = Source([path])
-        trials = HeldOut(source, DecodingRequest("tangent-ann"), None)
-    speech = source.epochs[source.epochs.metadata["epoch"] == "imagine"]
-    data, labels = speech.get_data("eeg")[:, :, :SFREQ], speech.events[:, 2]
-    for rate in args.rate or (SFREQ, 1000):
-        measure(trials, data, labels, rate, args.decisions)
+        for rate in args.rate or (SFREQ, 1000):
+            measure(*calibrate(Path(folder), rate, args.pipeline), rate, args.decisions)
 
 
 if __name__ == "__main__":

@@ -81,6 +81,7 @@ class Conditioner:
         steps = about.recipe and about.recipe.preprocessing
         trained = steps.reject if steps and not noise else None
         self._limits = trained or Rejection(peak_to_peak=noise or NOISE_MICROVOLTS)
+        self._averaged = [one.lower() for one in getattr(steps, "reference", ())] == ["average"]
         self._reference = None if about.align else model.reference()
         count = len(about.channels)
         spreads = np.zeros(count) if self._reference is None else np.diag(self._reference) ** 0.5
@@ -99,6 +100,9 @@ class Conditioner:
         allowance = self._allowance * (self.recentring.gains if self.recentring else 1)
         with np.errstate(invalid="ignore"):
             wild = over_limits(window / allowance[:, np.newaxis], self._limits)
+            if self._averaged and wild.any():  # one wild channel spreads to all the others
+                apart = (window - np.median(window, axis=0)) / allowance[:, np.newaxis]
+                wild = culprits if (culprits := over_limits(apart, self._limits)).any() else wild
             return wild | ~(window.std(axis=1) >= self._flat_below)
 
     def learn(self, windows: Sequence[Window]) -> None:
@@ -120,7 +124,12 @@ class Conditioner:
             covariance = self.recentring.running.mean
         if covariance is None or bad.all() or bad.sum() > max(1, len(bad) // 4):
             return None
-        return rebuild(window, bad, covariance)
+        if not self._averaged:
+            return rebuild(window, bad, covariance)
+        # The bad channels are part of the average, so refer to the good ones in the meantime.
+        to_good = np.eye(len(bad)) - ~bad / np.sum(~bad)
+        rebuilt = rebuild(to_good @ window, bad, to_good @ covariance @ to_good.T)
+        return rebuilt - rebuilt.mean(axis=0)
 
     def recentred(self, window: Window) -> Window:
         """The window as it would have looked in the training session."""

@@ -121,6 +121,7 @@ class FeedbackEngine:
                 pipeline=[one.pipeline for one in chosen],  # without its baselines
                 test="held-out",
                 controls=False,
+                explain=False,
             )
         self._has_new_trials = False
         self._load(folder, own=True)

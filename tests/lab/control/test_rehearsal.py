@@ -175,6 +175,7 @@ def test_a_model_that_looks_ahead_is_refused(demo_recording, tmp_path):
         "--no-controls",
         "--test",
         "held-out",
+        "--no-explain",
         "--band",
         4,
         30,
