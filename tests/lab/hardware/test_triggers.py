@@ -10,6 +10,7 @@ from contextlib import closing
 
 import pytest
 
+from unspoken.analysis import make_epochs
 from unspoken.lab.commands.options import TRIGGER_BOXES
 from unspoken.lab.hardware import trigger_check, trigger_ports
 from unspoken.lab.hardware.trigger_check import TriggerCheck
@@ -20,8 +21,8 @@ from unspoken.recorder.lsl.discovery import StreamResolver
 from unspoken.recorder.xdf import StreamHeader
 
 from support.amplifier import LABELS, Amplifier
-from support.cli import wait_until
-from support.sessions import side_by_side
+from support.cli import unspoken, wait_until
+from support.sessions import quick_arguments, side_by_side
 
 pty_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
@@ -223,3 +224,28 @@ def test_the_test_codes_may_come_back_as_markers():
     with closing(Box(on_code=lambda code: code and outlet.push_sample([f"S{code:3}"]))) as box:
         check, channel = result_of(box, ["echo-1"])
     assert (check.level, channel) == ("ok", "amp-markers")
+
+
+@pty_only
+def test_a_session_with_a_board_and_a_box_is_proved_judged_and_cut_by_its_triggers(tmp_path):
+    pytest.importorskip("brainflow")
+    outlet = lsl.open_outlet(StreamHeader("amp-codes", "Markers", 1, 0, "int32", "echo-2"))
+
+    def echo(code):
+        if code:
+            outlet.push_sample([code], lsl.local_clock() + 0.05)
+
+    with closing(Box(baud=9600, on_code=echo)) as box:
+        arguments = quick_arguments(tmp_path, "BrainFlow synthetic", repeat=2)
+        arguments += ["--board=synthetic", "--stream=echo-2", "--override"]
+        arguments += [f"--trigger-port={box.port}", "--trigger-box=neurospec"]
+        said = unspoken("run", *arguments).out
+    assert box.codes[:2] == trigger_check.TEST_CODES
+    assert "4 of 4 trials recorded" in said
+    assert "8 of 8 codes came back in 'amp-codes'" in said
+    assert "imulated" in said
+    (path,) = tmp_path.rglob("*.xdf")
+    by_markers, by_triggers = (
+        make_epochs(path, times=times).metadata["onset"] for times in ("markers", "triggers")
+    )
+    assert 0.045 < (by_triggers - by_markers).median() < 0.09
