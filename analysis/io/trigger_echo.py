@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...common.problems import Problem
 from ...paradigms.markers import HEADER_ELEMENT
+from ...recorder.triggers import decode_triggers
 from ...recorder.xdf import XdfStream, synchronized_stamps
 from .channels import some_of
 from .recording import Signal
@@ -30,25 +31,11 @@ Events = tuple[NDArray[np.float64], NDArray[np.int64]]
 """Times and codes."""
 
 
-def pulses(levels: NDArray) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
-    """The first sample and the code of each pulse in a channel of shape (n_samples,).
-
-    Only the lowest eight bits count, because BioSemi keeps its status in the others. The most
-    common value is the resting one, which is -1 for Brain Products.
-    """
-    with np.errstate(invalid="ignore"):
-        levels = np.rint(np.nan_to_num(levels, posinf=0, neginf=0)).astype(np.int64) & 0xFF
-    rest = np.bincount(levels, minlength=1).argmax()
-    starts = np.flatnonzero(np.diff(levels, prepend=rest))
-    codes, lengths = levels[starts], np.diff(starts, append=len(levels))
-    # The lines do not all switch at once, so a pulse's first or last sample may lack some bits.
-    before, after = np.r_[rest, codes[:-1]], np.r_[codes[1:], rest]
-    brief = (lengths == 1) & (codes != rest)
-    rising = brief & (before == rest) & (after != rest) & (codes & after == codes)
-    falling = brief & (after == rest) & (before != rest) & (codes & before == codes)
-    starts[np.flatnonzero(rising) + 1] -= 1
-    keep = (codes != rest) & ~rising & ~falling
-    return starts[keep], codes[keep]
+def pulses(levels: NDArray, rate: float) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+    """The first sample and the code of each pulse on the lowest eight lines of a channel."""
+    found = decode_triggers(levels, rate, mask=0xFF).triggers
+    samples, codes = [t.sample for t in found], [int(t.code) for t in found]
+    return np.array(samples, np.intp), np.array(codes, np.int64)
 
 
 def code_in(text: str) -> int | None:
@@ -155,7 +142,7 @@ def _sources(part: Part, proved: str | None) -> Iterator[tuple[str, Events]]:
         if wanted := [c for c in signal.channels if c.kind == "stim" or c.name == proved]:
             columns = _read_columns(signal, [channel.column for channel in wanted])
             for channel, levels in zip(wanted, columns.T, strict=True):
-                samples, codes = pulses(levels)
+                samples, codes = pulses(levels, signal.rate)
                 yield channel.name, (_times_of(signal, samples), codes)
     streams: dict[str, list[Events]] = {}
     for stream in part.recording.xdf.streams if part.recording.xdf else []:
@@ -182,7 +169,7 @@ def _times_of(signal: Signal, samples: NDArray[np.intp]) -> NDArray[np.float64]:
 def _marker_codes(stream: XdfStream) -> Events:
     times = synchronized_stamps(stream)[0]
     if stream.header.rate > 0 and not stream.header.is_text and len(stream):
-        samples, codes = pulses(stream.read()[:, 0])
+        samples, codes = pulses(stream.read()[:, 0], stream.header.rate)
         return times[samples], codes
     rows = stream.texts if stream.header.is_text else stream.read().tolist()
     codes = np.array([code_in(str(row[0])) or 0 for row in rows], np.int64)

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.io.channels import some_of, standard_name, stream_channels
+from ...analysis.io.channels import some_of, stream_channels
+from ...analysis.io.labels import standard_name
 from ...analysis.io.trigger_echo import code_in, pulses
 from ...paradigms.errors import DisplayError
 from ...recorder import lsl
@@ -112,13 +113,13 @@ class TriggerCheck:
             values = listener.buffer.since(self._first_sample[uid])[2]
             if listener.header.is_markers:
                 if named in (None, name := listener.header.name):
-                    yield name, True, pulses(values[:, 0])[1].tolist()
+                    yield name, True, pulses(values[:, 0], listener.rate)[1].tolist()
                 continue
             # Without values, so that only a label or a type makes a channel one for codes.
             for channel in stream_channels(listener.header).channels:
                 keys = (channel.name.lower(), str(channel.column + 1))
                 if not named or standard_name(named).lower() in keys:
-                    codes = pulses(values[:, channel.column])[1].tolist()
+                    codes = pulses(values[:, channel.column], listener.rate)[1].tolist()
                     yield channel.name, bool(named) or channel.kind == "stim", codes
 
     def _judge(self, *, over: bool) -> Check | None:

@@ -109,7 +109,7 @@ def test_other_peoples_codes_are_no_echo(simulated, tmp_path):
 
 
 def test_lines_that_switch_a_sample_apart_give_one_pulse():
-    samples, codes = pulses(np.array([0, 0, 4, 5, 5, 1, 0, 0, 3, 0, 0, 2, 2, 6, 6, 0]))
+    samples, codes = pulses(np.array([0, 0, 4, 5, 5, 1, 0, 0, 3, 0, 0, 2, 2, 6, 6, 0]), 250)
     assert (samples.tolist(), codes.tolist()) == ([2, 8, 11, 13], [5, 3, 2, 6])
     assert [code_in(text) for text in ("5", "5.000", "R128", "2.5", "go")] == [
         5,
@@ -123,6 +123,6 @@ def test_lines_that_switch_a_sample_apart_give_one_pulse():
 def test_a_biosemi_status_channel_gives_the_events_of_mne(shared_data):
     raw = mne.io.read_raw_bdf(shared_data / "emg/choice_rt_emg.bdf", verbose="error")
     theirs = mne.find_events(raw, mask=0xFF, consecutive=True, shortest_event=1, verbose="error")
-    samples, codes = pulses(raw.get_data("Status")[0])
+    samples, codes = pulses(raw.get_data("Status")[0], raw.info["sfreq"])
     assert len(theirs) > 16
     assert np.c_[samples, codes].tolist() == theirs[:, [0, 2]].tolist()
