@@ -37,9 +37,17 @@ def test_a_loaded_model_predicts_as_the_fitted_one(name, tmp_path):
     assert (loaded.about.classes, loaded.about.samples) == (("a", "b"), 100)
 
 
-def test_the_kept_model_of_format_1_still_predicts():
+def test_the_kept_auto_model_gives_the_same_probabilities():
+    model = load_model(FORMATS / "model-2.npz")
+    probabilities = model.predict_proba(study(seed=1).get_data()[:3])[:, 0]
+    np.testing.assert_allclose(probabilities, [0.994, 0.0297, 0.9593], atol=1e-4)
+    assert (model.about.pipeline, model.reference().shape) == ("auto", (6, 6))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_kept_model_of_each_format_still_predicts(version):
     new = study(seed=1)
-    model = load_model(FORMATS / "model-1.npz")
+    model = load_model(FORMATS / f"model-{version}.npz")
     assert model.predict(new.get_data()) == list(new.metadata["label"])
 
 
@@ -82,6 +90,8 @@ def test_loading_runs_no_code_and_names_the_damage(tmp_path):
         described(pipeline="os.system"),
         described(classes=["a", "b", "c"]),
         described(samples=10**12),
+        described(covariance=[[1.0]]),
+        described(covariance=(-np.eye(6)).tolist()),
         described(settings={"sfreq": 1}),
     ]
     for damage in damages:
