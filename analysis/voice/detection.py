@@ -1,0 +1,203 @@
+"""Finds speech and whispering in a clip, live and offline.
+
+Each frequency band is compared with its own level in the clip's quietest moments, so hum, fans
+and the microphone's gain do not matter. A sound must last to count, which leaves out clicks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .audio import Clip
+
+Power = NDArray[np.float32]
+
+WINDOW, HOP = 0.02, 0.01
+SHORTEST = 0.07
+"""Seconds for which a sound must stay loud to be speech."""
+ECHO = 0.25
+"""Seconds for which a sound file is still heard after its end, with the devices' delays."""
+_EDGES = (80, 300, 600, 1000, 1500, 2100, 2800, 3600, 4600, 6000, 7600)
+_LOUD, _FAINT = 5.0, 2.0
+"""How many times the noise's power a sound has: in its core, and at its edges."""
+_RANGE = 10 ** (-38 / 10)
+"""What is this much weaker than a word, such as a breath before it, is no part of it."""
+_QUIET_SHARE = 0.2
+_LONGEST_DIP, _LONGEST_PAUSE = 0.05, 0.2
+_FINE_WINDOW, _FINE_HOP = 0.008, 0.001
+_NOTCH_WIDTH, _HARMONICS = 120.0, 3
+_SURELY_HEARD, _CLICKS = 0.35, 0.1
+_QUIETEST = 1e-12
+
+
+@dataclass(frozen=True)
+class OwnSound:
+    """A tone or a sound file that the protocol played."""
+
+    start: float
+    seconds: float
+    tone: float | None = None
+    """The pitch in Hz, or None for a file."""
+
+    def explains(self, speech: "Speech") -> bool:
+        """Whether it may be the clicks at both ends of a short tone, which no notch removes."""
+        end = self.start + self.seconds + _CLICKS
+        short = self.tone is not None and self.seconds <= _CLICKS
+        return short and self.start - _CLICKS < speech.start and speech.stop < end
+
+
+@dataclass(frozen=True)
+class Speech:
+    """A stretch of speech or whispering."""
+
+    start: float
+    stop: float
+    level: float
+    """Of its loudest moment, in dB of full scale."""
+    hidden: bool = False
+    """Whether it began during one of our sounds or before the clip, so ``start`` is too late."""
+
+
+def find_speech(clip: Clip, own: Sequence[OwnSound] = ()) -> list[Speech]:
+    """Every stretch of speech, in order. The clip must also hold some moments of quiet."""
+    own = [s for s in own if s.start < clip.stop and s.start + s.seconds + ECHO > clip.start]
+    clip = _without_tones(clip, sorted({sound.tone for sound in own if sound.tone}))
+    times, power = band_power(clip, WINDOW, HOP, _EDGES)
+    if len(times) < 2 * SHORTEST / HOP:
+        return []
+    noise = _noise(power)
+    loud = _excess(power, noise) > _LOUD
+    free = _free_of_files(times, loud, own)
+    found: list[Speech] = []
+    for low, high in _runs(loud & free):
+        if (high - low) * HOP < SHORTEST or (found and times[low] < found[-1].stop):
+            continue
+        core = low + int(power[low:high].sum(axis=1).argmax())
+        peak = float(power[core].sum())
+        floor = np.maximum(noise, _RANGE * peak * _shares(power.shape[1]))
+        faint = (_excess(power, floor) > _FAINT) & free
+        first, last = _extend(faint, core, -1), _extend(faint, core, 1)
+        hidden = first == 0 or not free[max(0, first - 2) : first].all()
+        start = float(times[first]) if hidden else _refine(clip, float(times[first]), floor)
+        speech = Speech(start, float(times[last]), 10 * float(np.log10(peak)), hidden)
+        if hidden and first and speech.stop - start < ECHO:
+            continue  # the end of our own sound
+        if any(sound.explains(speech) for sound in own):
+            continue
+        if found and start - found[-1].stop < _LONGEST_PAUSE:
+            before = found.pop()
+            speech = replace(before, stop=speech.stop, level=max(before.level, speech.level))
+        found.append(speech)
+    return found
+
+
+def band_power(
+    clip: Clip, window: float, hop: float, edges: tuple[float, ...]
+) -> tuple[NDArray[np.float64], Power]:
+    """The middle of each frame (n_frames,), and its power between the edges (n_frames, n_bands).
+
+    Bands above the clip's highest frequency are left out.
+    """
+    from scipy.fft import rfft
+
+    rate = round(clip.rate, -2)
+    size, step = round(window * rate), max(1, round(hop * rate))
+    taper, length, bands = _analysis(size, rate, edges)
+    if len(clip.samples) < size:
+        return np.empty(0), np.empty((0, bands.shape[1]), np.float32)
+    frames = sliding_window_view(clip.samples - clip.samples.mean(), size)[::step]
+    parts = np.asarray(rfft(frames * taper, length)).view(np.float32)
+    times = clip.start + (np.arange(len(frames)) * step + (size - 1) / 2) / clip.rate
+    return times, np.square(parts, out=parts) @ bands
+
+
+@lru_cache(16)
+def _analysis(size: int, rate: float, edges: tuple[float, ...]) -> tuple[Power, int, Power]:
+    """The taper, the FFT's length, and the matrix from squared FFT parts to band powers."""
+    from scipy.fft import next_fast_len
+
+    taper, length = np.hanning(size + 2)[1:-1], int(next_fast_len(size, real=True) or size)
+    frequencies, width = np.fft.rfftfreq(length, 1 / rate)[:, np.newaxis], rate / length
+    kept = np.array([edge for edge in edges if edge <= rate / 2])
+    overlap = np.minimum(frequencies + width / 2, kept[1:])
+    overlap -= np.maximum(frequencies - width / 2, kept[:-1])
+    bands = np.maximum(overlap, 0) / width * 2 / length / np.sum(taper**2)
+    return taper.astype(np.float32), length, bands.repeat(2, axis=0).astype(np.float32)
+
+
+def _shares(bands: int) -> Power:
+    """How white noise divides between the bands."""
+    return (np.diff(_EDGES)[:bands] / _EDGES[-1]).astype(np.float32)
+
+
+def _noise(power: Power) -> Power:
+    level = np.convolve(np.log(power + _QUIETEST).sum(axis=1), np.ones(15), "same")
+    level /= np.convolve(np.ones(len(power)), np.ones(15), "same")
+    quiet = np.argsort(level)[: max(10, round(_QUIET_SHARE * len(power)))]
+    return np.maximum(power[quiet].mean(axis=0), _QUIETEST)
+
+
+def _excess(power: Power, noise: Power) -> Power:
+    """How many times the noise each frame is, over all bands or over its three best neighbours."""
+    ratio, shares = power / noise, _shares(power.shape[1])
+    weighted = ratio * shares
+    threes = weighted[:, :-2] + weighted[:, 1:-1] + weighted[:, 2:]
+    threes /= shares[:-2] + shares[1:-1] + shares[2:]
+    # Fewer bands vary more by chance, so they must be further above the noise.
+    return np.maximum(weighted.sum(axis=1) / shares.sum() * 1.15, threes.max(axis=1) / 1.5)
+
+
+def _runs(active: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(active, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _extend(faint: NDArray[np.bool_], frame: int, step: int) -> int:
+    """The last frame of a sound in one direction. It bridges a dip to two frames in a row."""
+    at, dip = frame + step, round(_LONGEST_DIP / HOP) + 1
+    while 0 <= at < len(faint) and abs(at - frame) <= dip + 1:
+        if faint[at] and faint[at - step]:
+            frame = at
+        at += step
+    return frame
+
+
+def _refine(clip: Clip, rough: float, noise: Power) -> float:
+    """The moment near ``rough`` from which the power stays above the noise."""
+    near = clip.between(rough - 2 * WINDOW, rough + WINDOW)
+    times, power = band_power(near, _FINE_WINDOW, _FINE_HOP, _EDGES)
+    if not len(times):
+        return rough
+    evidence = np.minimum(np.log(_excess(power, noise) / _FAINT + _QUIETEST), 0.5)
+    return float(times[np.cumsum(evidence).argmin()]) + _FINE_WINDOW / 4
+
+
+def _without_tones(clip: Clip, tones: Sequence[float]) -> Clip:
+    """Notch out tones and their harmonics, so that speech is found even while they sound."""
+    from scipy.signal import iirnotch, sosfilt
+
+    harmonics = [tone * n for tone in tones for n in (1, *range(1, _HARMONICS + 1))]
+    folded = [abs(pitch - clip.rate * round(pitch / clip.rate)) for pitch in harmonics]
+    pitches = [pitch for pitch in folded if _NOTCH_WIDTH / 2 < pitch < 0.49 * clip.rate]
+    if not pitches or not len(clip.samples):
+        return clip
+    sections = [np.r_[iirnotch(pitch, pitch / _NOTCH_WIDTH, clip.rate)] for pitch in pitches]
+    filtered = sosfilt(np.array(sections), clip.samples - clip.samples.mean())
+    return replace(clip, samples=np.asarray(filtered, np.float32))
+
+
+def _free_of_files(
+    times: NDArray[np.float64], loud: NDArray[np.bool_], own: Sequence[OwnSound]
+) -> NDArray[np.bool_]:
+    """The frames in which no sound file is heard. One that went to headphones hides nothing."""
+    free = np.ones(len(times), bool)
+    for sound in (sound for sound in own if not sound.tone):
+        since = times - sound.start + WINDOW
+        opening = (since > 0) & (since < max(_SURELY_HEARD, 0.6 * sound.seconds))
+        if since[0] > 0 or loud[opening].any():
+            free &= (since < 0) | (since > sound.seconds + ECHO)
+    return free

@@ -1,0 +1,72 @@
+"""Transcribes the words that occur too seldom to be compared, with Whisper."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.problems import Problem
+from ..errors import AnalysisError
+from .audio import SPEECH_RATE
+from .corrections import MAX_WORD, WHISPER, Correction, save_corrections
+from .listening import VoiceTrack
+
+DEFAULT_MODEL = "openai/whisper-tiny"
+_MARGIN, _LONGEST, _MOST_TOKENS = 0.25, 30.0, 120
+
+Transcriber = Callable[[NDArray[np.float32]], str]
+
+
+def load_whisper(model: str = DEFAULT_MODEL, language: str | None = None) -> Transcriber:
+    """A function from sound at 16 kHz to text. Only the model is downloaded; no sound leaves."""
+    try:
+        import transformers  # pyright: ignore[reportMissingImports]
+    except ImportError:
+        fix = "Install it with: pip install 'unspoken[whisper]'"
+        raise AnalysisError(Problem("no-whisper", "Whisper is not installed.", fix)) from None
+    transformers.logging.set_verbosity_error()
+    try:
+        processor = transformers.WhisperProcessor.from_pretrained(model)
+        network = transformers.WhisperForConditionalGeneration.from_pretrained(
+            model, use_safetensors=True
+        )
+    except (OSError, ValueError) as error:
+        text = f"The Whisper model '{model}' cannot be loaded: {str(error).splitlines()[0]}"
+        fix = "Check its name and the network, or give a folder that holds the model."
+        raise AnalysisError(Problem("no-whisper-model", text, fix)) from None
+
+    def transcribe(samples: NDArray[np.float32]) -> str:
+        features = processor(samples, sampling_rate=SPEECH_RATE, return_tensors="pt")
+        try:
+            tokens = network.generate(
+                features.input_features, language=language, max_new_tokens=_MOST_TOKENS
+            )
+        except ValueError:
+            text = f"The model '{model}' does not take the language '{language}'."
+            raise AnalysisError(f"{text} Give a code such as en, es or de.") from None
+        return processor.batch_decode(tokens, skip_special_tokens=True)[0].strip()
+
+    return transcribe
+
+
+def transcribe_unchecked(tracks: Sequence[VoiceTrack], transcribe: Transcriber) -> int:
+    """Transcribe the overt turns whose word is not checked, and save that. Returns their number."""
+    from scipy.signal import resample
+
+    count = 0
+    for track in tracks:
+        rows = []
+        for heard in track.measured:
+            turn, speech = heard.turn, heard.speech
+            if speech and turn.overt and turn.word and heard.heard is None:
+                start = speech.start - _MARGIN
+                clip = track.audio.clip(start, min(speech.stop + _MARGIN, start + _LONGEST))
+                length = round(len(clip.samples) * SPEECH_RATE / clip.rate)
+                samples = np.asarray(resample(clip.samples, length), np.float32)
+                text = transcribe(samples * (0.5 / np.abs(samples).max()))[:MAX_WORD]
+                rows.append(Correction(track.position(turn), f"{turn.trial}", WHISPER, word=text))
+        if rows:
+            save_corrections(track.recording.path, rows)
+            track.correct()
+        count += len(rows)
+    return count

@@ -1,0 +1,204 @@
+"""The review page, on which a person hears doubtful trials and corrects them."""
+
+import asyncio
+import base64
+import io
+import json
+import logging
+import math
+import secrets
+import socket
+import threading
+import webbrowser
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import soundfile
+from tornado.httpserver import HTTPServer
+from tornado.web import Application
+
+from ...analysis.errors import AnalysisError
+from ...analysis.voice.checking import Utterance
+from ...analysis.voice.corrections import NO_ONSET, Correction, corrections_path, save_corrections
+from ...analysis.voice.listening import VoiceTrack
+from ...common.pages import page_templates
+from ..console.guard import AuthenticatedHandler
+from ..console.server import HOST, MAX_REQUEST
+from ..errors import LabError
+from ..terminal.output import stop_request
+
+PER_PAGE = 25
+_FOLDER = Path(__file__).parent / "page"
+_POLICY = (
+    "default-src 'none'; script-src 'self'; connect-src 'self'; media-src data:; img-src data:; "
+    "style-src 'unsafe-inline'; frame-ancestors 'none'"
+)
+_MARGIN, _LONGEST, _POINTS = 0.5, 30.0, 800
+
+
+@dataclass
+class Review:
+    """The turns to show, each as its track and its index there."""
+
+    tracks: Sequence[VoiceTrack]
+    turns: list[tuple[VoiceTrack, int]]
+    token: str = ""
+    port: int = 0
+
+    @classmethod
+    def of(cls, tracks: Sequence[VoiceTrack], *, everything: bool = False) -> "Review":
+        """The turns that count and are flagged or were reviewed, or else all that count."""
+        turns = [
+            (track, index)
+            for track in tracks
+            for index, heard in enumerate(track.utterances)
+            if heard.turn.start not in track.superseded
+            if everything or heard.flag or heard.reviewed
+        ]
+        return cls(tracks, turns)
+
+    def page(self, number: int) -> str:
+        pages = max(1, math.ceil(len(self.turns) / PER_PAGE))
+        first = (min(max(number, 1), pages) - 1) * PER_PAGE
+        shown = range(first, min(first + PER_PAGE, len(self.turns)))
+        return (
+            page_templates(_FOLDER)
+            .get_template("review.html")
+            .render(
+                turns=[self._shown(index) for index in shown],
+                count=len(self.turns),
+                name=self.tracks[0].recording.path.name,
+                saved_in=corrections_path(self.tracks[0].recording.path).name,
+                simulated=self.tracks[0].audio.header.simulated,
+                words=sorted({turn.word for track in self.tracks for turn in track.turns} - {""}),
+                page=first // PER_PAGE + 1,
+                pages=pages,
+                token=self.token,
+            )
+        )
+
+    def save(self, number: int, answer: dict[str, Any]) -> dict[str, Any]:
+        """Store or undo a person's answer. Raises ValueError if it makes no sense."""
+        track, index = self.turns[number]
+        turn, measured = track.turns[index], _state(track.measured[index])
+        onset, word = str(answer.get("onset", "")).strip(), str(answer.get("word", "")).strip()
+        if answer.get("silent"):
+            onset, word = NO_ONSET, ""
+        elif not (
+            onset or answer.get("undo") or track.measured[index].speech or answer.get("drop")
+        ):
+            raise ValueError("click where the speech begins, or tick 'Nothing was said'")
+        elif onset == measured["onset"]:
+            onset = ""
+        drop = bool(answer.get("drop"))
+        row = Correction(track.position(turn), f"{turn.trial}", onset=onset, word=word, drop=drop)
+        save_corrections(track.recording.path, [row], remove=bool(answer.get("undo")))
+        track.correct()
+        return _state(track.utterances[index])
+
+    def _shown(self, number: int) -> dict[str, Any]:
+        track, index = self.turns[number]
+        turn, speech = track.turns[index], track.measured[index].speech
+        start = turn.start - max(_MARGIN, turn.early)
+        stop = max(turn.stop, speech.stop if speech else start) + _MARGIN
+        if stop - start > _LONGEST:
+            start = max(start, (speech.start if speech else start) - _LONGEST / 4)
+        clip = track.audio.clip(start, stop := min(stop, start + _LONGEST))
+        samples = clip.samples - clip.samples.mean() if len(clip.samples) else np.zeros(1)
+        peak = float(np.abs(samples).max())
+        # Made loud enough to hear a whisper, but a silent trial must not become a roar.
+        samples, sound = samples * min(30, 0.9 / (peak or 1)), io.BytesIO()
+        soundfile.write(sound, samples, round(clip.rate), "PCM_16", format="WAV")
+        heights = [np.abs(part).max(initial=0) for part in np.array_split(samples, _POINTS)]
+        outline = "".join(
+            f"M{x},{50 - 50 * h:.1f}v{100 * h + 0.5:.1f}" for x, h in enumerate(heights)
+        )
+        return {
+            "number": number,
+            "turn": turn,
+            "state": _state(track.utterances[index]),
+            "start": clip.start - turn.start,
+            "seconds": max(clip.stop - clip.start, 0.01),
+            "peak": f"{20 * math.log10(peak):.0f} dB" if peak else "silence",
+            "outline": outline,
+            "sound": base64.b64encode(sound.getvalue()).decode(),
+        }
+
+
+def _state(heard: Utterance) -> dict[str, Any]:
+    return {
+        "flag": heard.flag,
+        "onset": "" if heard.onset is None else f"{heard.onset - heard.turn.start:.3f}",
+        "word": heard.turn.word if heard.heard is None else heard.heard,
+        "silent": not heard.speech,
+        "drop": heard.dropped,
+        "reviewed": heard.reviewed,
+    }
+
+
+class _Handler(AuthenticatedHandler):
+    """The console's guard holds here too: loopback only, with a token, from this page alone."""
+
+    @property
+    def review(self) -> Review:
+        return self.application.settings["console"]
+
+    def refuse(self, status: int, text: str) -> NoReturn:
+        super().refuse(status, text.replace("unspoken console", "unspoken review"))
+
+
+class _Page(_Handler):
+    def get(self) -> None:
+        number = self.get_query_argument("page", "1")
+        self.set_header("Content-Security-Policy", _POLICY)
+        self.write(self.review.page(int(number[:6]) if number.isdecimal() else 1))
+
+
+class _Script(_Handler):
+    def get(self) -> None:
+        self.set_header("Content-Type", "text/javascript; charset=utf-8")
+        self.write((_FOLDER / "review.js").read_bytes())
+
+
+class _Save(_Handler):
+    def post(self, number: str) -> None:
+        try:
+            answer = json.loads(self.request.body)
+            if not isinstance(answer, dict) or int(number) >= len(self.review.turns):
+                self.refuse(400, "This is no answer about a trial of this page.")
+            self.write(self.review.save(int(number), answer))
+        except ValueError as error:
+            self.refuse(400, f"Not saved: {error}.")
+        except (AnalysisError, OSError) as error:
+            self.refuse(409, f"Not saved. {error}")
+
+
+def serve(review: Review, *, port: int = 0, browser: bool = True) -> None:
+    """Serve the page on loopback until Ctrl-C. Each answer is saved at once."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        raise LabError(f"Port {port} cannot be used: {error.strerror}. Choose another.") from None
+    listener.setblocking(False)
+    review.port, review.token = listener.getsockname()[1], secrets.token_hex(16)
+    logging.getLogger("tornado.general").setLevel(logging.ERROR)  # it would log the token
+    routes = [("/", _Page), (r"/\w+/review\.js", _Script), (r"/\w+/turn/(\d{1,6})", _Save)]
+    application = Application(list(routes), console=review, log_function=lambda handler: None)
+
+    async def run(stop: threading.Event) -> None:
+        server = HTTPServer(application, max_body_size=MAX_REQUEST)
+        server.add_socket(listener)
+        while not stop.is_set():
+            await asyncio.sleep(0.2)
+        server.stop()
+        await server.close_all_connections()
+
+    with listener, stop_request() as stop:
+        address = f"http://{HOST}:{review.port}/?token={review.token}"
+        print(f"Review: {address}\nEach answer is saved at once. Ctrl-C ends it.", flush=True)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        asyncio.run(run(stop))

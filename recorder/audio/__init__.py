@@ -1,0 +1,1 @@
+"""A microphone as an LSL stream."""
