@@ -14,7 +14,8 @@ from .commands import completion
 
 COMMANDS = """
     demo new check preview plan simulate doctor devices streams calibrate run console correct
-    record replay inspect repair epoch export train apply study control feedback completion
+    record replay inspect repair review epoch export train apply study control feedback
+    completion
 """.split()
 INTERRUPTED = 130
 OVERVIEW = """\
