@@ -13,7 +13,14 @@ from ...common.problems import Problem, suggest
 from ...paradigms.schema.protocol import Stream
 from ...recorder.xdf.header import Channel, StreamHeader
 from ..errors import AnalysisError
-from .labels import SPARE_INPUT, VOLTAGE_KINDS, kind_of, standard_montage, standard_name, standard_names
+from .labels import (
+    SPARE_INPUT,
+    VOLTAGE_KINDS,
+    kind_of,
+    standard_montage,
+    standard_name,
+    standard_names,
+)
 from .units import check_amplitude, scales_to_volts, volts_per
 
 Pairs = Sequence[tuple[str, str]]
@@ -89,7 +96,11 @@ def stream_channels(
     taken : set of str, optional
         The names in the streams before this one. This stream's names are added to it.
     """
-    count, described, taken = header.channel_count, header.channels, set() if taken is None else taken
+    count, described, taken = (
+        header.channel_count,
+        header.channels,
+        set() if taken is None else taken,
+    )
     labelled, notes = sum(bool(channel.label) for channel in described), []
     if labelled and (len(described) != count or labelled != count):
         text = (
@@ -147,9 +158,9 @@ def _by_description(described: Sequence[Channel], default: str) -> list[ChannelI
     # Most programs give every channel the stream's type. A type means more where types differ.
     typed_with_care = len({kind for kind in types if kind != "stim"}) > 1
     channels = []
-    for column, (channel, stated) in enumerate(zip(described, types, strict=True)):
+    for column, channel in enumerate(described):
         name = standard_name(channel.label) or f"ch{column + 1}"
-        named = kind_of(name)
+        stated, named = types[column], kind_of(name)
         if stated == default and not typed_with_care and not SPARE_INPUT.search(name):
             stated = None
         if typed_with_care and channel.type.lower() == "eeg" and SPARE_INPUT.search(name):
@@ -196,12 +207,18 @@ def _by_values(
             kinds[channel.column] = "misc"
         else:
             break
-    if len(channels) % 8 == 0 and len(eeg) == len(channels) and "stim" not in [kinds[c] for c in kinds if c]:
+    if (
+        len(channels) % 8 == 0
+        and len(eeg) == len(channels)
+        and "stim" not in [kinds[c] for c in kinds if c]
+    ):
         # That many inputs, and no trigger among them: the faint ones are dead electrodes too.
         kinds = {column: kind for column, kind in kinds.items() if _counts(values[:, column])}
     if not usual or len(eeg) - len(kinds) <= len(eeg) / 3:
         return channels
-    return [replace(c, kind=kinds[c.column], guessed=True) if c.column in kinds else c for c in channels]
+    return [
+        replace(c, kind=kinds[c.column], guessed=True) if c.column in kinds else c for c in channels
+    ]
 
 
 def _counts(values: NDArray) -> str | None:

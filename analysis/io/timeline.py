@@ -55,7 +55,9 @@ class Timeline:
     """The measured seconds between samples."""
 
     @classmethod
-    def regular(cls, count: int, rate: float, starts: Mapping[int, float] | None = None) -> "Timeline":
+    def regular(
+        cls, count: int, rate: float, starts: Mapping[int, float] | None = None
+    ) -> "Timeline":
         """A signal with no stamps. ``starts`` has the time of each sample that begins a segment."""
         begins, segments = {0: 0.0, **(starts or {})}, []
         for start, stop in pairwise([*sorted(begins), count]):
@@ -75,7 +77,9 @@ class Timeline:
         period, jitter = _period_and_jitter(stamps, packet, window)
         breaks = _find_breaks(stamps, period, jitter)
         if exact:
-            breaks = sorted({*breaks, *(np.flatnonzero(np.diff(stamps) > 1.5 * period) + 1).tolist()})
+            breaks = sorted(
+                {*breaks, *(np.flatnonzero(np.diff(stamps) > 1.5 * period) + 1).tolist()}
+            )
         # A packet that is stamped on arrival is on time only in its last sample.
         waited = period * (packet - 1) / 2
         edges = pairwise([0, *breaks, len(stamps)])

@@ -31,7 +31,9 @@ def trigger_tracks(
     if not lines:
         return []
     mask, tracks = mask if selection.mask is None else selection.mask, []
-    for channel, values in zip(lines, signal.read_columns([c.column for c in lines]).T, strict=True):
+    for channel, values in zip(
+        lines, signal.read_columns([c.column for c in lines]).T, strict=True
+    ):
         scaled = values * channel.scale if channel.kind in ("stim", "misc") else values
         line = decode_triggers(scaled, signal.rate, mask=mask, threshold=named)
         notes += _line_notes(channel, line, named)

@@ -59,9 +59,15 @@ class XdfSource:
         self.declared_delays = selection.delay is None
         streams, wanted = [s for s in self.file.streams if is_markers(s)], selection.markers
         copied = {str(twin.id): str(first.id) for twin, first in self.copies.items()}
-        chosen = wanted is not None and not selection.event_table and _has_match(streams, copied.get(wanted, wanted))
+        chosen = (
+            wanted is not None
+            and not selection.event_table
+            and _has_match(streams, copied.get(wanted, wanted))
+        )
         if chosen:
-            streams = [named(self.file, streams, copied.get(wanted or "", wanted or ""), "--markers")]
+            streams = [
+                named(self.file, streams, copied.get(wanted or "", wanted or ""), "--markers")
+            ]
         tracks = [self.track(stream, selection.mask) for stream in streams if len(stream)]
         streams = choose_signals(self.file, selection.streams, declared_streams(tracks))
         taken: set[str] = set()
