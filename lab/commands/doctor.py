@@ -1,4 +1,4 @@
-"""Check that this computer can record: LSL, display, sound, triggers and disk.
+"""Check that this computer can record: LSL, display, sound, microphone, triggers and disk.
 
 It opens the stimulus window for a moment, as a session would, and uses the devices
 of the study folder's lab-setup.yaml. Each problem comes with its fix.
@@ -50,6 +50,7 @@ def _checks(args: argparse.Namespace) -> Iterator["Check"]:
         yield from doctor.check_display(args.display, presentation.window)
         if not args.mute:
             yield from doctor.check_sound(presentation.sound)
+        yield from doctor.check_microphone(args.microphone, args.sound_api)
         if args.trigger_port:
             yield from doctor.check_triggers(args.trigger_port, presentation.triggers)
     yield from doctor.check_disk(args.out)

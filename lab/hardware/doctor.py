@@ -6,7 +6,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from ...paradigms.displays import Window, open_display
@@ -14,6 +14,7 @@ from ...paradigms.errors import DisplayError
 from ...paradigms.presentation.clocks import RealClock
 from ...paradigms.schema.protocol import Screen
 from ...paradigms.sound import SoundChoice, open_speaker
+from ...paradigms.sound.devices import sound_devices
 from ...recorder import lsl
 from ...recorder.errors import RecorderError
 from ...recorder.lsl.discovery import StreamResolver
@@ -21,6 +22,7 @@ from ...recorder.lsl.inlet import Inlet
 from ...recorder.recording.health import STALL
 from ...recorder.xdf import StreamHeader
 from ..session.state import Check
+from ..voice.doctor import microphone_report
 from .outputs import UNTRUSTED_SOUND_CLOCK
 from .trigger_check import TriggerCheck
 from .trigger_ports import TriggerSettings
@@ -110,6 +112,15 @@ def check_sound(choice: SoundChoice) -> Iterator[Check]:
         else:
             text, fix = f"{text} {UNTRUSTED_SOUND_CLOCK}", "Try another --sound-api."
             yield Check(name="sound", level="warning", text=text, fix=fix)
+
+
+def check_microphone(name: str | None, api: str | None) -> Iterator[Check]:
+    """Listen to the microphone. Unless one is named, a computer with none is not mentioned."""
+    with suppress(DisplayError):
+        if name or sound_devices("input"):
+            works, text = microphone_report(SoundChoice(name, api))
+            level = "ok" if works else "failure" if name else "warning"
+            yield Check(name="microphone", level=level, text=text)
 
 
 def check_triggers(port: str, settings: TriggerSettings) -> Iterator[Check]:

@@ -14,6 +14,7 @@ from ...paradigms.presentation.runner import Outputs
 from ...paradigms.presentation.triggers import Triggers, with_codes
 from ...paradigms.sound import SoundChoice, Speaker, open_speaker
 from ..terminal.output import note
+from ..voice.delay import describe_delays
 from .screen_delay import ScreenDelay
 from .trigger_ports import TriggerPort, TriggerSettings
 
@@ -80,4 +81,5 @@ def describe_outputs(outputs: Outputs, study: Path) -> dict[str, str]:
         else:
             note(f"Epochs will be corrected for the screen's delay of {measured}.")
             described |= {"delay": f"{measured.delay:.5f}", "jitter": f"{measured.jitter:.5f}"}
-    return described | outputs.speaker.describe() | outputs.triggers.describe()
+    sound = outputs.speaker.describe()
+    return described | sound | describe_delays(study, sound) | outputs.triggers.describe()

@@ -30,7 +30,8 @@ DROPOUT = 3.0
 """Seconds without a sample after which the board is connected anew."""
 HANG = 60.0
 """Seconds after which a driver counts as hung. The process then ends, and is started again."""
-_FIRST_SAMPLE, _RETRY_AFTER, _POLL = 10.0, 1.0, 0.003
+_FIRST_SAMPLE, _RETRY_AFTER, _POLL = 10.0, 1.0, 0.009
+_BUFFER_SECONDS = 120
 
 
 class Publisher:
@@ -84,7 +85,7 @@ class Publisher:
                 shim.prepare_session()
                 for command in self._board.options.get("config", "").split():
                     shim.config_board(command)
-                shim.start_stream()
+                shim.start_stream(_BUFFER_SECONDS * shim.get_board_sampling_rate())
             yield shim
         finally:
             with _ended_if_hung(), suppress(brainflow().BrainFlowError):

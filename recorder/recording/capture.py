@@ -42,7 +42,8 @@ class Capture:
         self._status = StreamStatus(header.name, header.type, header.uid, rate)
         self._flow = Flow(rate, time.monotonic())
         self._id, self._encoder = 0, Encoder()
-        self._interval = PULL_EVERY * (3 if rate * header.channel_count > HEAVY else 1)
+        heavy = header.is_audio or rate * header.channel_count > HEAVY
+        self._interval = PULL_EVERY * (3 if heavy else 1)
         self._last_stamp = -math.inf
         self._exact_gaps = header.desc.findtext("exact_gaps") == "true"
         self._lost_at: float | None = None
