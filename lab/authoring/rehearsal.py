@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ...common.text import printable
+from ...paradigms.loading.feedback_checks import uses_decoder
 from ...paradigms.loading.protocol_file import ProtocolFile
 from ...paradigms.planning.plan import Plan, make_plan
 from ...paradigms.presentation.clocks import RealClock
@@ -10,6 +11,7 @@ from ...paradigms.presentation.marker_sender import MarkerSender
 from ...paradigms.presentation.runner import Runner
 from ...paradigms.presentation.supervisor import Supervisor
 from ...paradigms.schema.quantities import spell_duration
+from ..feedback.rehearsal import RehearsedDecoder
 from ..hardware.outputs import Presentation
 from ..simulated.keys import SimulatedKeys
 
@@ -39,6 +41,8 @@ def rehearse(source: ProtocolFile, presentation: Presentation, *, seed: int) -> 
     window = replace(presentation.window, size=presentation.window.size or WINDOW)
     clock = RealClock()
     keys = SimulatedKeys(seed) if presentation.display == "offscreen" else Supervisor()
+    if uses_decoder(plan.protocol):
+        keys = RehearsedDecoder(keys)
     print(
         f"Rehearsing {len(plan.trials)} trials, {spell_duration(plan.duration)} and the waits for "
         "a key. Nothing is recorded. Escape stops."

@@ -88,11 +88,11 @@ def test_the_review_warns_when_the_emg_would_never_be_checked(tmp_path):
         assert any("never checked for movement" in warning for warning in said) == warned
 
 
-def test_of_the_shipped_studies_only_the_blocked_ones_get_a_warning():
+def test_of_the_shipped_studies_only_the_blocked_and_the_short_ones_get_a_warning():
     warned = {
         n for n in shipped_protocols() if review(make_plan(load_protocol(n).protocol)).warnings
     }
-    assert warned == {"clock", "clock-cued", "demo"}
+    assert warned == {"clock", "clock-cued", "demo", "heard-phonemes", "phonemes-words"}
 
 
 def test_the_storyboard_shows_each_phase_and_keeps_text_as_text(tmp_path, browser):
