@@ -220,6 +220,8 @@ def _on_conditions(plan: Plan, anchors: set[str]) -> Iterator[str]:
     cut = [p for p in plan.phases if p.name in anchors and p.label not in PASSIVE_LABELS]
     if len({phase.condition for phase in cut} - {""}) < 2:
         return
+    if not protocol.analyses and _is_corpus(Counter(phase.label for phase in cut)):
+        return
     for analysis in protocol.analyses or [None]:
         if len(pooled := _pooled_conditions(cut, protocol, analysis)) > 1:
             which = f"The analysis '{analysis.title}'" if analysis else "'train'"

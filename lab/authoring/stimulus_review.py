@@ -90,7 +90,6 @@ def _on_layout(phases: Sequence[Phase], stage: Stage) -> Iterator[str]:
     chosen = [max(distinct, key=lambda phase: extent(phase)[1])]
     chosen += heapq.nlargest(2, distinct, key=extent)
     chosen += list({options(phase): phase for phase in sorted(distinct, key=extent)}.values())[:20]
-    wide = Stage((100 * SCREEN[0], SCREEN[1]), stage.screen, stage.folder)
     for phase in chosen:
         for scene in phase_scenes(phase, stage.screen):
             if not isinstance(scene, TextScene | Still):
@@ -104,14 +103,6 @@ def _on_layout(phases: Sequence[Phase], stage: Stage) -> Iterator[str]:
                     f"{what} in '{phase.name}' reaches off a 16:9 screen, where x is within ±0.89 "
                     "and y within ±0.5. Move it, or make it smaller."
                 )
-            elif isinstance(scene, TextScene) and len(distinct) > 1:
-                word = scene.model_copy(update={"text": max(scene.text.split(), key=len)})
-                unbroken = word.draw(wide, Moment(phase))[0].sprite.image.width
-                if height > 0.75 or (unbroken > SCREEN[0] and scene.text.isascii()):
-                    yield (
-                        f"{what} in '{phase.name}' fills the screen, and may be drawn smaller "
-                        "than the other items. Give a smaller 'size'."
-                    )
 
 
 def _on_epochs(plan: Plan, sound_lengths: dict[str, float]) -> Iterator[str]:
@@ -131,7 +122,7 @@ def _on_epochs(plan: Plan, sound_lengths: dict[str, float]) -> Iterator[str]:
         title = f"The epochs '{name}'"
         if sound := _sound_within(phases, onsets, set(indices), rule, sound_lengths):
             yield f"{title} hold {sound}"
-        if rule.every:
+        if rule.every or rule.to_phase_end:
             continue
         title += f" ({rule.start:g} to {rule.stop:g} s)"
         for index in indices[:_EPOCHS_LOOKED_AT]:

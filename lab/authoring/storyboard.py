@@ -209,7 +209,7 @@ def _timeline(plan: Plan, trials: list[tuple[Phase, ...]]) -> list[list[_Bar]]:
         for phase, start, stop in spans:
             zeros = rule.time_zeros(start, stop - start) if phase.name == rule.anchor(name) else []
             for zero in zeros[:200]:
-                end = zero + rule.stop
+                end = zero + rule.stop_in(stop - start)
                 text = f"epoch {name} {phase.repetition or ''}".strip()
                 lane = next((own for own in lanes if own[-1][1] <= zero + rule.start + 1e-6), None)
                 if lane is None:

@@ -1,5 +1,6 @@
 """Protocol and seed, compiled by a pure function to a flat list of phases."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -17,7 +18,7 @@ from .seeded_random import SeededRandom
 
 PRACTICE = "practice"
 SCORES = ("correct", "wrong")
-_NO_LENGTHS: Mapping[int, tuple[int, int]] = {}
+_UNBROKEN, _WIDE_LETTERS = re.compile(r"[^\s\u3040-\u9fff]+"), re.compile("[A-Zmw]")
 _LOOK_BACK = 50
 """How many earlier questions of a trial a branch can depend on."""
 
@@ -31,6 +32,26 @@ class Branch:
     """The latest answer must be one of these: correct, wrong, none, or a key."""
     below: float | None = None
     """Or else, the share of correct answers must be below this."""
+
+
+@dataclass
+class TextRange:
+    """The extremes among texts that must be drawn at one size, lest it give away the label."""
+
+    shortest: str
+    longest: str = ""
+    widest_word: str = ""
+
+    def add(self, text: str) -> None:
+        """Take in one more text."""
+        self.shortest = min(self.shortest, text, key=len)
+        self.longest = max(self.longest, text, key=len)
+        if len(text) > len(self.widest_word) / 2:
+            self.widest_word = max([self.widest_word, *_UNBROKEN.findall(text)], key=_rough_width)
+
+
+def _rough_width(word: str) -> float:
+    return len(word) + 0.4 * len(_WIDE_LETTERS.findall(word))
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +96,8 @@ class Phase:
     shortest: float = 0.0
     """The fewest seconds that it could last, under any seed and with any answer."""
     spec: PhaseSpec | None = field(default=None, repr=False, compare=False)
-    text_lengths: Mapping[int, tuple[int, int]] = field(default_factory=dict, repr=False)
-    """For each entry of ``show``, its shortest and longest text in all phases of this name."""
+    text_ranges: Mapping[int, TextRange] = field(default_factory=dict, repr=False)
+    """By the index in ``show``, for the texts that differ between phases of this name."""
 
     @property
     def trial_label(self) -> str:
@@ -223,7 +244,7 @@ class _Compiler:
     def __init__(self, protocol: Protocol, seed: int, positions: list[_Position]) -> None:
         self._protocol, self._seed, self._positions = protocol, seed, positions
         self._durations = SeededRandom(seed, "durations")
-        self._text_lengths: dict[str, dict[int, tuple[int, int]]] = {}
+        self._text_ranges: dict[str, dict[int, TextRange]] = {}
         self._phases: list[Phase] = []
 
     def compile(self) -> list[Phase]:
@@ -358,19 +379,17 @@ class _Compiler:
             branch=branch,
             shortest=0.0 if own.until else shortest,
             spec=spec,
-            text_lengths=_NO_LENGTHS if show is spec.show else self._text_lengths[spec.phase],
+            text_ranges={} if show is spec.show else self._text_ranges[spec.phase],
         )
 
     def _show(self, spec: PhaseSpec, values: Values) -> tuple[Layer, ...]:
         if not any("$" in text for layer in spec.show for text in layer.values()):
             return spec.show
         show = tuple(fill_tree(layer, values) or {"blank": ""} for layer in spec.show)
-        lengths = self._text_lengths.setdefault(spec.phase, {})
+        ranges = self._text_ranges.setdefault(spec.phase, {})
         for index, layer in enumerate(show):
             if "text" in layer and "$" in spec.show[index]["text"]:
-                count = len(layer["text"])
-                low, high = lengths.get(index, (count, count))
-                lengths[index] = min(low, count), max(high, count)
+                ranges.setdefault(index, TextRange(layer["text"])).add(layer["text"])
         return show
 
 

@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageOps
 from pydantic import Field
 
 from ..loading.shipped import find_file
+from ..planning.plan import TextRange
 from ..schema.base import Color, Text
 from ..schema.quantities import Duration
 from .canvas import Canvas
@@ -96,7 +97,7 @@ class Shape(Still):
         return canvas.image(("up", "right", "down", "left").index(self.pointing))
 
 
-def text_size(shortest: int, longest: int) -> float:
+def _text_size(shortest: int, longest: int) -> float:
     """One size for texts of these lengths: large for cues, small for sentences."""
     if shortest > _CUE_LETTERS:
         return _SMALL_TEXT
@@ -116,7 +117,21 @@ class TextScene(Scene):
         return [self.text]
 
     def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
-        size = self.size or text_size(len(self.text), len(self.text))
+        size = self.size or _text_size(len(self.text), len(self.text))
+        return [Placed(stage.text(self.text, size, self.color), self.x, self.y)]
+
+    def sized_for(self, texts: TextRange) -> "TextScene":
+        """This scene at the size that all these texts share."""
+        size = self.size or _text_size(len(texts.shortest), len(texts.longest))
+        extremes = texts.longest, texts.widest_word
+        return _OneOfSeveral.model_construct(**vars(self) | {"size": size}, extremes=extremes)
+
+
+class _OneOfSeveral(TextScene):
+    extremes: tuple[str, str]
+
+    def draw(self, stage: Stage, moment: Moment) -> Sequence[Placed]:
+        size = stage.fitting_size(*self.extremes, self.size or _LARGE_TEXT)
         return [Placed(stage.text(self.text, size, self.color), self.x, self.y)]
 
 

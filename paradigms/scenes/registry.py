@@ -18,7 +18,6 @@ from .basic import (
     Shape,
     TextScene,
     TypedAnswer,
-    text_size,
 )
 from .feedback import Bar, DecodedWord
 from .maze import Maze
@@ -85,8 +84,7 @@ def phase_scenes(phase: Phase, screen: Screen) -> list[Scene]:
     """All that is on the screen during a phase, back to front."""
     patch = [Patch(corner=screen.photodiode)] if screen.photodiode else []
     scenes = [build_scene(layer) for layer in phase.show]
-    for index, lengths in phase.text_lengths.items():
-        # A size that differed from item to item would be confounded with the label.
-        if index < len(scenes) and isinstance(text := scenes[index], TextScene) and not text.size:
-            scenes[index] = text.model_copy(update={"size": text_size(*lengths)})
+    for index, texts in phase.text_ranges.items():
+        if index < len(scenes) and isinstance(text := scenes[index], TextScene):
+            scenes[index] = text.sized_for(texts)
     return [*scenes, *patch]

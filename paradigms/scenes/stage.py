@@ -67,6 +67,7 @@ class Stage:
         self.folder = folder
         self._sprites: OrderedDict[object, Sprite] = OrderedDict()
         self._pixels = 0
+        self._fitting_sizes: dict[tuple[str, str, float], float] = {}
 
     def pixels(self, length: float) -> int:
         """A length in screen heights as whole pixels, at least one."""
@@ -88,6 +89,19 @@ class Stage:
             ("text", text, size, ink),
             lambda: render_text(text, self.fonts, self.pixels(size), ink, self.size),
         )
+
+    def fitting_size(self, text: str, word: str, size: float) -> float:
+        """The largest size up to ``size`` at which neither would have to be made smaller."""
+        if (key := (text, word, size)) not in self._fitting_sizes:
+            (width, height), endless = self.size, 10**6
+            while (pixels := self.pixels(size)) > 4:
+                wide = render_text(word or ".", self.fonts, pixels, "white", (endless, endless))
+                high = render_text(text, self.fonts, pixels, "white", (width, endless))
+                if wide.width + 1.5 * pixels <= width and high.height + pixels <= 0.9 * height:
+                    break
+                size *= 0.9
+            self._fitting_sizes[key] = size
+        return self._fitting_sizes[key]
 
     def drawable(self, text: str) -> str:
         """The text, or question marks if no font has its letters."""

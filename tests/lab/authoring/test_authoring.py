@@ -1,5 +1,6 @@
 import json
 import re
+from itertools import combinations
 
 import jsonschema
 import pytest
@@ -12,7 +13,8 @@ from unspoken.lab.authoring.starter import protocol_schema
 from unspoken.paradigms import load_protocol, make_plan
 from unspoken.paradigms.loading.shipped import shipped_protocols
 
-from support.cli import unspoken
+from support.cli import unspoken, wait_until
+from support.frames import expected_frame
 from support.protocols import SHORT, plan_of, write_protocol
 
 SOUND = SHORT.replace("repeat: 2", "repeat: 30")
@@ -72,12 +74,74 @@ def test_the_accuracy_needed_is_the_binomial_one(trials, classes):
         ("[sí, no]", "[no, No]", "count as two values"),
         ("[sí, no]", "[sí, no, no]", "unbalanced"),
         ("to: 0.4 s", "to: 1.2 s", "'imagine' of another trial can start at 1 s"),
+        ("[sí, no]", "[{word: a, weight: 3}, {word: b, weight: 1}]", "'repeat: $weight'"),
+        ("[sí, no]", "[{word: a, repeat: 3}, {word: b, repeat: 1}]", "'repeat: $repeat'"),
+        ("repeat: 30", "repeat: 30, blocks: [vowels, words]", "nothing tells the participant"),
+        (
+            "repeat: 30",
+            "repeat: 30, runs: [inner, aloud]",
+            "decode inner and aloud trials together",
+        ),
+        ("repeat: 30", "repeat: 30, runs: 40", "Add 'seed: $subject'"),
+        ("$word}", "$word, x: 0.9}", "reaches off a 16:9 screen"),
+        ("$word}", "$word, y: -0.5}", "reaches off a 16:9 screen"),
+        ("for: 0.4 s", "until: space", "can outlast their trial: a key ends 'imagine'"),
         ("from: -0.1 s", "from: -0.8 s", "overlap another cue"),
     ],
 )
 def test_the_review_warns(tmp_path, old, new, warning):
     assert review(plan_of(tmp_path, SOUND)).warnings == []
     assert warning in unspoken("check", write_protocol(tmp_path, SOUND.replace(old, new))).out
+
+
+def warnings_of(folder, text):
+    source = load_protocol(write_protocol(folder, text))
+    return " ".join(review(make_plan(source.protocol), source).warnings)
+
+
+def test_blocks_named_after_kinds_of_items_are_pointed_to_parts(tmp_path):
+    text = SOUND.replace("[sí, no]", "[{word: a, kind: vowel}, {word: go, kind: word}]")
+    said = warnings_of(tmp_path, text.replace("repeat: 30", "repeat: 30, blocks: [vowels, words]"))
+    assert "use 'parts' with 'only: {kind: ...}'" in said
+
+
+def test_an_analysis_that_pools_conditions_is_named(tmp_path):
+    text = SOUND.replace("repeat: 30", "repeat: {inner: 30, aloud: 30}")
+    text += "analyses: [{name: all, pipeline: csp-lda},\n"
+    text += "  {name: one, pipeline: csp-lda, only: {condition: inner}}]"
+    assert re.findall(r"analysis '(\w+)' would decode", warnings_of(tmp_path, text)) == ["all"]
+
+
+def test_a_spoken_cue_that_runs_into_the_epoch_is_named(tmp_path):
+    text = SOUND.replace("[sí, no]", "[hello, thank you]")
+    text = text.replace("show: cross, for: 0.3 s", "play: speech/synthetic/$word.ogg, for: 0.5 s")
+    assert re.search(r"up to 0.24 s of a spoken cue.*thank you.ogg", warnings_of(tmp_path, text))
+    assert warnings_of(tmp_path, text.replace("for: 0.5 s", "for: sound")) == ""
+
+
+def test_a_corpus_gets_no_advice_to_repeat_it(tmp_path):
+    items = [f"{{word: this is sentence {n}, topic: t{n % 4}}}" for n in range(100)]
+    text = SHORT.replace("[sí, no]", f"[{', '.join(items)}]").replace("repeat: 2", "blocks: 5")
+    said = unspoken("check", write_protocol(tmp_path, text)).out
+    assert "add 'label: topic'" in said
+    assert "Warning" not in said
+
+
+def test_a_wait_on_an_empty_cell_is_named(tmp_path):
+    text = SOUND.replace("[sí, no]", "[{word: a, ask: why}, {word: b}]")
+    text = text.replace("epochs:", "  - {phase: q, show: {text: $ask}, until: f}\nepochs:")
+    assert "add 'only: ask'" in warnings_of(tmp_path, text)
+
+
+def test_all_items_of_a_phase_are_drawn_at_one_size(tmp_path):
+    def letter_heights(items):
+        plan = plan_of(tmp_path, SHORT.replace("[sí, no]", items))
+        frames = [expected_frame(plan, own[1], (1280, 720)) for own in plan.trials.values()]
+        return {frame.getbbox()[3] - frame.getbbox()[1] for frame in frames}
+
+    (mixed,), (short,) = letter_heights(f"[H, {'H' * 22}]"), letter_heights("[H, HH]")
+    assert 0.7 * short < mixed < short
+    assert len(letter_heights(f"[H, {'H' * 20}]") | letter_heights(f"[HH, {'H' * 20}]")) == 1
 
 
 def test_the_review_warns_when_the_emg_would_never_be_checked(tmp_path):
@@ -88,11 +152,23 @@ def test_the_review_warns_when_the_emg_would_never_be_checked(tmp_path):
         assert any("never checked for movement" in warning for warning in said) == warned
 
 
-def test_of_the_shipped_studies_only_the_blocked_and_the_short_ones_get_a_warning():
-    warned = {
-        n for n in shipped_protocols() if review(make_plan(load_protocol(n).protocol)).warnings
+def test_shipped_studies_are_warned_of_only_what_their_papers_did():
+    warned = {}
+    for name in shipped_protocols():
+        source = load_protocol(name)
+        if warnings := review(make_plan(source.protocol), source).warnings:
+            warned[name] = re.findall(
+                r"confounded with \w+|too few|not shuffled", " ".join(warnings)
+            )
+            assert len(warned[name]) == len(warnings), warnings
+    assert warned == {
+        "clock": ["confounded with block"],
+        "clock-cued": ["confounded with block"],
+        "demo": ["too few"],
+        "directions": ["confounded with time"],
+        "heard-phonemes": ["too few"],
+        "phonemes-words": ["too few", "too few"],
     }
-    assert warned == {"clock", "clock-cued", "demo", "heard-phonemes", "phonemes-words"}
 
 
 def test_the_storyboard_shows_each_phase_and_keeps_text_as_text(tmp_path, browser):
@@ -106,3 +182,37 @@ def test_the_storyboard_shows_each_phase_and_keeps_text_as_text(tmp_path, browse
     assert [width for _, width in images] == [960] * 5
     assert len({source for source, _ in images}) == 4
     assert len(browser.find_elements("css selector", ".run span")) == 4
+
+
+def test_the_storyboard_of_a_long_study_with_conditions_and_sounds(tmp_path, browser):
+    (tmp_path / "a.csv").write_text("\n".join(["word", *(f"w{n}" for n in range(6000))]))
+    text = """\
+    name: long
+    items: a.csv
+    order: {runs: 30, blocks: [overt, covert]}
+    trial:
+      - {phase: aloud, only: {condition: overt}, show: {text: $word}, for: 1 s}
+      - {phase: mind, only: {condition: covert}, show: {shape: ring}, for: 1 s}
+      - {phase: beat, repeat: 3, play: {tone: 440 Hz, at: [0 s, 0.5 s]}, for: 1 s}
+    epochs:
+      beat: {from: -0.5 s, to: 1 s}
+    """
+    unspoken("preview", write_protocol(tmp_path, text), "--out", tmp_path / "board.html")
+    browser.get((tmp_path / "board.html").as_uri())
+    js = browser.execute_script
+    titles = js("return [...document.querySelectorAll('.run span')].map(bar => bar.title)")
+    assert [int(title.split()[1][:-1]) for title in titles] == list(range(1, 6001))
+    page = js("return [...document.querySelectorAll('h2, figcaption b')].map(e => e.textContent)")
+    assert page[:6] == ["Trial, overt", "aloud", "beat", "Trial, covert", "mind", "beat"]
+    bars = [bar.rect for bar in browser.find_elements("css selector", ".epochs span")]
+    assert len(bars) == 6
+    for one, other in combinations(bars, 2):
+        assert one["y"] != other["y"] or one["x"] + one["width"] <= other["x"] + 1
+    image = browser.find_element("tag name", "img")
+    small = image.size["width"]
+    image.click()
+    assert image.size["width"] > 2 * small
+    image.click()
+    assert image.size["width"] == small
+    seconds = wait_until(lambda: js("return document.querySelector('audio').duration"))
+    assert seconds == pytest.approx(0.6, abs=0.01)

@@ -147,7 +147,7 @@ def test_a_corpus_of_sentences_over_days(tmp_path):
     changes = "items: corpus.xlsx\norder: {runs: 45, balance: topic, seed: $subject}"
     path = write_protocol(tmp_path, f"extends: sentences\n{changes}")
     protocol = load_protocol(path, subject="03").protocol
-    days = [make_plan(protocol, day, runs=range(day, 46, 3)) for day in (1, 2, 3)]
+    days = [make_plan(protocol, day, runs=range(day, 46, 2)) for day in (1, 2)]
     trials = [own for day in days for own in day.trials.values()]
     assert len({own[0].label for own in trials}) == len(trials) == 6681
     assert all(shape(own) == [("read", 5), ("recall", 3.3), ("rest", 1.8)] for own in trials)
@@ -234,3 +234,24 @@ def test_an_oddball_sequence(tmp_path):
     plan, epochs = recorded(tmp_path, HERE / "oddball.yaml", f"order: {order}")
     assert_epochs(epochs, named(plan, "tone"), 0.5)
     assert [int(flag) for flag in epochs.metadata["lead_in"]] == [1] * 15 + [0] * 85
+
+
+def test_a_text_in_order_with_a_key_to_redo(tmp_path):
+    reads = named(plan_of("book-emg"), "read")
+    text = [line.strip('"') for line in (ASSETS / "lists/story.csv").read_text().splitlines()[1:]]
+    assert [(p.condition, p.label) for p in reads] == [
+        (condition, sentence) for condition in ("overt", "mouthed") for sentence in text
+    ]
+    assert {(p.duration, p.until, p.redo) for p in reads} == {(None, ("space",), ("r",))}
+    _, epochs = recorded(tmp_path, "book-emg", streams="")
+    table = epochs.metadata
+    assert list(zip(table["condition"], table["label"], strict=True)) == [
+        (p.condition, p.label) for p in reads
+    ]
+    assert epochs.get_channel_types() == ["emg"] * 8
+    assert list(table["duration"]) == pytest.approx(list(table["read_rt"]), abs=0.002)
+    assert table["duration"].nunique() > 5
+    markers = map(Marker.parse, marker_texts(tmp_path / "a.xdf"))
+    redone = {marker.number("trial") for marker in markers if marker.kind == "repeat"}
+    assert redone
+    assert set(table.query("attempt > 1")["trial"]) == redone

@@ -1,0 +1,100 @@
+"""How loading and planning grow with the trials, and the runner at 200 ms a word.
+
+python benchmarks/protocol_scale.py            the plans
+python benchmarks/protocol_scale.py words      the words (without a screen: xvfb-run python ...)
+"""
+
+import statistics
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from unspoken.paradigms import load_protocol, make_plan
+
+SIZES = (10_000, 100_000)
+WORDS, WORD_SECONDS, ROUNDS = 15, 0.2, 8
+TRIAL = "trial: [{phase: cue, show: {text: $word}, for: 1 s to 2 s}, {phase: act, for: 2 s}]"
+DESIGNS = {
+    "four words": "items: [a, b, c, d]\norder: {{repeat: {quarter}, max_in_a_row: 2}}\n{trial}",
+    "oddball": "items: [{{word: s, n: {most}}}, {{word: d, n: {fifth}}}]\n"
+    "order: {{repeat: $n, blocks: 10, lead_in: {{s: 15}}, max_in_a_row: {{d: 1}}}}\n{trial}",
+    "corpus": "items: list.csv\norder: {{runs: 45, balance: topic, max_in_a_row: {{topic: 1}}}}\n"
+    "trial: [{{each: $word, phase: word, show: {{text: $each}}, for: $time}},\n"
+    "  {{phase: ask, share: 25%, until: [f, j], correct: f}}, {{phase: no, after: wrong, for: 1}}]",
+}
+
+
+def write(folder: Path, design: str, trials: int) -> Path:
+    """One of the designs with this many trials."""
+    rows = (f"w{n} x{n},t{n % 39},{200 + n % 50} ms" for n in range(trials))
+    (folder / "list.csv").write_text("\n".join(["word,topic,time", *rows]), encoding="utf-8")
+    counts = {"quarter": trials // 4, "fifth": trials // 5, "most": trials // 5 * 4}
+    text = f"name: a\n{DESIGNS[design].format(trial=TRIAL, **counts)}"
+    (folder / "a.yaml").write_text(text, encoding="utf-8")
+    return folder / "a.yaml"
+
+
+def plans(folder: Path) -> None:
+    """Per trial: CPU time to load and to plan, and the peak memory of planning."""
+    print("design       trials  load (µs)  plan (µs)  memory (kB)")
+    for design in DESIGNS:
+        for trials in SIZES:
+            path, start = write(folder, design, trials), time.process_time()
+            protocol, loaded = load_protocol(path).protocol, time.process_time()
+            make_plan(protocol)
+            load, plan = (1e6 * t / trials for t in (loaded - start, time.process_time() - loaded))
+            tracemalloc.start()
+            make_plan(protocol)
+            memory = tracemalloc.get_traced_memory()[1] / 1e3 / trials
+            tracemalloc.stop()
+            print(f"{design:11} {trials:7} {load:10.0f} {plan:10.0f} {memory:12.2f}", flush=True)
+
+
+def words(folder: Path) -> None:
+    """Frames of the runner and of a bare PsychoPy loop, each with a new word every 200 ms."""
+    from presentation import SIZE, Bench
+    from psychopy import event, visual
+
+    bench = Bench()
+    bench.display.vsync = True  # so that the runner redraws every frame
+    stimulus = visual.TextStim(bench.window, "", height=0.12 * SIZE[1])
+
+    def ours(sentence: list[str]) -> None:
+        trial = f"{{phase: w, each: $word, show: {{text: $each}}, for: {WORD_SECONDS}}}"
+        path = folder / "a.yaml"
+        path.write_text(f"name: a\nitems: [{' '.join(sentence)}]\ntrial: {trial}", encoding="utf-8")
+        plan = make_plan(load_protocol(path).protocol)
+        bench.returns.clear()
+        bench.play(plan, lambda *_: None)
+
+    def bare(sentence: list[str]) -> None:
+        bench.returns.clear()
+        start = time.perf_counter()
+        for number, word in enumerate(sentence, 1):
+            stimulus.text = word
+            while time.perf_counter() - start < number * WORD_SECONDS:
+                event.getKeys(["escape"])
+                stimulus.draw()
+                bench.window.flip()
+
+    frames: dict[str, list[tuple[float, float]]] = {"ours": [], "bare": []}
+    with bench.display:
+        for number in range(ROUNDS + 1):
+            for loop in (ours, bare):
+                loop([f"word{number}n{n}" for n in range(WORDS)])  # new, so none is cached
+                times = 1e3 * np.diff(bench.returns)
+                frames[loop.__name__].append((times.mean(), np.quantile(times, 0.99)))
+    for column, name in enumerate(("mean frame", "99th percentile")):
+        own, peer = ([row[column] for row in frames[key][1:]] for key in frames)
+        ratio = statistics.median(a / b for a, b in zip(own, peer, strict=True))
+        own, peer = statistics.median(own), statistics.median(peer)
+        print(f"{name}: ours {own:.2f} ms, bare {peer:.2f} ms, ratio {ratio:.2f}")
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        (words if sys.argv[1:] == ["words"] else plans)(Path(scratch))
