@@ -85,22 +85,16 @@ def install_python(extras: str) -> None:
         [sys.executable, "-m", "venv", "--clear", VENV]
     ):
         sys.exit("Python could not make .venv. On Debian run: sudo apt-get install python3-venv")
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-
-    def install(*requirements: str) -> None:
-        if subprocess.call([*pip, "-c", "constraints.txt", *requirements], cwd=ROOT):
-            sys.exit("pip could not install everything. Mend what it says, then run this again.")
-
     if sys.platform == "win32" and _ask("import sys; print(sys.version_info[1])") == "12":
         # PsychoPy asks for pyWinhook, which has no wheel for this Python. Only its ioHub uses
         # that, and Unspoken does not use ioHub.
-        install("--no-deps", "psychopy")
+        _pip("--no-deps", "psychopy")
         needs = _ask("from importlib.metadata import *; print(*requires('psychopy'), sep='\\n')")
         needed = [line for line in needs.splitlines() if not line.lower().startswith("pywinhook")]
         others = ",".join(extra for extra in extras.split(",") if extra != "display")
-        install("--no-warn-conflicts", *needed, "-e", f".[{others}]" if others else ".")
+        _pip("--no-warn-conflicts", *needed, "-e", f".[{others}]" if others else ".")
     else:
-        install("-e", f".[{extras}]")
+        _pip("-e", f".[{extras}]")
     link_packages()
     stamp.touch()
 
@@ -127,6 +121,12 @@ def link_packages() -> None:
         else:
             link.symlink_to(ROOT / folder)
     (site / "unspoken-links.pth").write_text(f"{links.name}\n", encoding="ascii")
+
+
+def _pip(*requirements: str) -> None:
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "-c", "constraints.txt", *requirements], cwd=ROOT):
+        sys.exit("pip could not install everything. Mend what it says above, then run this again.")
 
 
 def _ask(code: str) -> str:
