@@ -15,6 +15,7 @@ from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ..errors import LabError
 from .helper import Helper, Message, from_parent, to_parent
 
+RATE = 48_000
 NO_MICROPHONE = "no-microphone"
 _START_TIMEOUT, _RETRY_AFTER = 30.0, 0.5
 
@@ -47,7 +48,8 @@ def _serve(choice: SoundChoice, source_id: str, stop: threading.Event) -> str | 
         to_parent(flowing=True)
 
     for device in matching_devices(choice, "input"):
-        header = audio_header(f"Microphone: {device.name}", device.rate, source_id, api=device.api)
+        name = f"Microphone: {device.name}"
+        header = audio_header(name, _rate(device), source_id, api=device.api)
         microphone, failure = Microphone(header, library), "it gives no samples"
         try:
             microphone.publish(device.index, stop, flowing)
@@ -60,6 +62,14 @@ def _serve(choice: SoundChoice, source_id: str, stop: threading.Event) -> str | 
             return None
         cause = cause or f"'{device.name}' with {device.api}: {failure}"
     return cause
+
+
+def _rate(device: SoundDevice) -> int:
+    """Most devices run at 48 kHz, even where PortAudio names 44.1 kHz as their default."""
+    with suppress(portaudio().PortAudioError):
+        portaudio().check_input_settings(device.index, 1, "int16", samplerate=RATE)
+        return RATE
+    return device.rate
 
 
 def _again(device: SoundDevice) -> SoundDevice:

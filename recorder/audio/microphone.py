@@ -38,7 +38,7 @@ class Microphone:
 
         def take(values: Any, count: int, times: Any, status: Any) -> None:
             age = times.currentTime - times.inputBufferAdcTime
-            blocks.put(Block(values.copy(), now(), age))
+            blocks.put(Block(values.copy(), now(), age, bool(status.input_overflow)))
 
         stream = self._portaudio.InputStream(
             rate, round(BLOCK * rate), device, 1, "int16", latency=BUFFER, callback=take
