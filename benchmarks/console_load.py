@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 from recorder_rig import private_lsl, recording
 
-from unspoken.analysis.io.channels import standard_name
+from unspoken.analysis.io.labels import standard_name
 from unspoken.recorder import read_xdf
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -23,7 +23,7 @@ from ...paradigms.text_files import read_text
 from ...recorder.bids_path import SessionPath
 from ...recorder.xdf.header import Channel, StreamHeader, describe
 from ..errors import AnalysisError
-from .channels import VOLTAGE_KINDS, kind_of, standard_name
+from .labels import VOLTAGE_KINDS, kind_of, standard_name
 from .units import volts_per
 
 FILE_NAME = "lab-setup.yaml"
@@ -240,9 +240,6 @@ class LabSetup(Settings):
             return header
         desc = describe(stream.describe(header))
         desc.extend(element for element in header.desc if element.tag != "channels")
-        # Keep what else the stream says of each channel, such as its position.
-        for new, old in zip(desc[0], header.desc.findall("channels/channel"), strict=False):
-            new.extend([element for element in old if new.find(element.tag) is None])
         return replace(header, desc=desc)
 
     def overrides(self, protocol: Protocol) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def bad_channels(
     Both are in seconds on the recording's clock.
     """
     found, electrodes = [], signal.electrodes if signal.rate >= MIN_RATE else []
-    known = signal.header is None or all(volts_per(c.unit) for c in electrodes)
+    known = all(volts_per(c.unit) for c in electrodes)
     for first in range(0, len(electrodes), MAX_CHANNELS):
         group = electrodes[first : first + MAX_CHANNELS]
         judgements = [

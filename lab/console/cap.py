@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.io.channels import ChannelInfo, standard_montage
+from ...analysis.io.channels import ChannelInfo
+from ...analysis.io.labels import standard_montage
 from ...analysis.quality.electrodes import WINDOW
 from ...analysis.quality.measures import spectrum
 from ...recorder import lsl
@@ -45,7 +46,9 @@ class Cap:
         """Each electrode's fault, µV and impedance. Old ones must not pass for a good cap."""
         by_column = {electrode.column: electrode for electrode in self.state.electrodes}
         keys = {"fault", "microvolts", "impedance"}
-        return self.spectrum and [by_column[c].model_dump(include=keys) for c in self.columns]
+        if not (self.spectrum and self.state.settled):
+            return None
+        return [by_column[c].model_dump(include=keys) for c in self.columns]
 
     def update_spectrum(self) -> None:
         rate = self.feed.rate

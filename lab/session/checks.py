@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...analysis.io.channels import declared_kinds, some_of, standard_name
+from ...analysis.io.channels import declared_kinds, some_of
 from ...analysis.io.lab_setup import FILE_NAME, KINDS, LabSetup, StreamSetup
+from ...analysis.io.labels import standard_name
 from ...analysis.quality.electrodes import fault_problems
 from ...paradigms.schema.protocol import Protocol, Stream
 from ...recorder import lsl

@@ -105,7 +105,9 @@ class SignalMonitor:
         ]  # fmt: skip
         note = " ".join(p.text for p in self.problems if p.code == "unit-assumed")
         name = self.listener.header.name
-        return StreamElectrodes(uid=self.uid, name=name, note=note, electrodes=electrodes)
+        return StreamElectrodes(
+            uid=self.uid, name=name, note=note, settled=self.settled, electrodes=electrodes
+        )
 
     def _identify(self, values: np.ndarray) -> None:
         header = self.listener.header

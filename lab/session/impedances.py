@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from ...analysis.io.channels import standard_name
+from ...analysis.io.labels import standard_name
 from ...recorder.lsl.discovery import StreamResolver
 from ...recorder.lsl.listener import SignalListener
 from ...recorder.xdf import Channel

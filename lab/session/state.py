@@ -78,6 +78,8 @@ class StreamElectrodes(BaseModel):
     name: str
     note: str
     """The unit that was assumed, if any."""
+    settled: bool
+    """False in the first seconds, while a fault may not have been confirmed yet."""
     electrodes: list[Electrode]
 
 

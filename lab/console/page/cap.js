@@ -14,7 +14,7 @@ const STATES = {
   noisy: { word: "Noisy", look: "noisy", shape: "M0-1.4L.4-.9 1-1 .9-.4 1.4 0 .9.4 1 1 .4.9 0 1.4-.4.9-1 1-.9.4-1.4 0-.9-.4-1-1-.4-.9Z" },
   bridged: { word: "Bridged", look: "bridged", shape: "M-1.4 0L-.7-1H.7L1.4 0 .7 1H-.7Z" },
   "not numbers": { word: "Not numbers", look: "broken", shape: "M-1.2-1.1H1.2L.8 0 1.2 1.1H-1.2L-.8 0Z" },
-  unknown: { word: "No signal", look: "unknown", shape: CIRCLE },
+  unknown: { word: "Not judged", look: "unknown", shape: CIRCLE },
 };
 const HEAD = 100;
 

@@ -91,13 +91,15 @@ function content(span) {
     const [values, reach] = [ys[index], row.fault ? 0.6 : REACH];
     for (let i = 0; i < values.length; i++) values[i] = row.middle - Math.max(-reach, Math.min(reach, values[i] / scale));
   });
-  const color = rows.map((row) => (row.fault ? COLORS.fault : isChosen(row) ? ACCENT : (COLORS[row.kind] ?? COLORS.eeg)));
+  const marked = fewFaults();
+  const color = rows.map((row) => (row.fault && marked ? COLORS.fault : isChosen(row) ? ACCENT : (COLORS[row.kind] ?? COLORS.eeg)));
   return { xs: rows.map(({ stream }) => xs[stream]), ys, color, markers: markers.filter(({ at }) => at > now - span) };
 }
 
 const isChosen = (row) => chosen?.[0] === row.stream && chosen[1] === row.channel;
 
-const standsOut = (row) => row.fault || row.chosen;
+// If most electrodes are bad, marking them all would leave nothing to read.
+const fewFaults = () => 2 * rows.filter(({ fault }) => fault).length <= Math.max(rows.length, PAGE);
 
 function arrange() {
   const all = streams.flatMap(({ channels }) => channels);
@@ -114,9 +116,11 @@ function arrange() {
   render($("ticks"), number("seconds"), (seconds) =>
     Array.from({ length: seconds + 1 }, (_, i) => el("li", {}, el("span", {}, `${i - seconds} s`.replace("-", "−")))),
   );
-  const size = Math.max(10, Math.min(14, pixels - 1));
+  const size = Math.max(10, Math.min(13, pixels - 1));
   const every = Math.ceil((size - 0.5) / pixels);
   $("names").style.fontSize = `${size}px`;
+  const marked = fewFaults();
+  const standsOut = (row) => (row.fault && marked) || row.chosen;
   const names = rows.map((row, index) => ({ ...row, chosen: isChosen(row), top: row.middle * pixels, fits: index % every === 0 }));
   render($("names"), names, () =>
     names.filter((row, i) => standsOut(row) || (row.fits && !names.slice(Math.max(0, i - every + 1), i + every).some(standsOut))).map((row) => {

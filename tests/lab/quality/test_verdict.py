@@ -12,6 +12,7 @@ from unspoken.paradigms.markers import STREAM_NAME, Marker
 from unspoken.recorder.xdf.chunks import BOUNDARY
 
 from support.cli import unspoken
+from support.faults import PLANTED
 from support.paths import FORMATS
 from support.protocols import write_protocol
 from support.xdf import loaded, markers, signal, write_xdf
@@ -75,6 +76,30 @@ def test_each_fault_is_found_where_it_was_put(tmp_path, session):
     assert [gap.seconds for gap in verdict.gaps] == [pytest.approx(0.5, abs=0.01)]
     recorded = {label: count.recorded for label, count in verdict.labels.items()}
     assert recorded == make_epochs(path).metadata["label"].value_counts().to_dict()
+
+
+def test_trials_without_the_cap_are_missing(tmp_path, session):
+    eeg, marks, row = session
+    eeg.values[eeg.stamps > marks.stamps[row[18]] + 0.5] *= 0.02
+    verdict = judge(write_xdf(tmp_path / "a.xdf", eeg, marks))
+    assert (verdict.grade, verdict.without_cap) == ("INCOMPLETE", [18, 19, 20])
+    assert "17 of 20 trials recorded; missing: trials 18-20" in verdict.text
+
+
+@pytest.mark.parametrize("plant", [p for p in PLANTED if p.plain and p.shape != "bridge"], ids=str)
+def test_a_failed_emg_lead_is_neither_movement_nor_stillness(tmp_path, session, plant):
+    eeg, marks, row = session
+    plant.apply(
+        eeg.values[eeg.stamps.searchsorted(marks.stamps[row[6]] - 0.9) :],
+        250,
+        4,
+        np.random.default_rng(1),
+    )
+    verdict = judge(write_xdf(tmp_path / "a.xdf", eeg, marks))
+    assert [(bad.name, bad.fault) for bad in verdict.faults] == [("jaw", plant.fault)]
+    assert verdict.covert_with_emg == []
+    assert len(verdict.covert_unchecked) >= (5 if plant.shape == "pops" else 15)
+    assert "a lead had failed" in verdict.text
 
 
 def test_a_dead_electrode_labelled_exg_is_not_good(tmp_path):

@@ -6,14 +6,17 @@ import pytest
 from PIL import ImageGrab
 
 from unspoken.analysis import make_epochs
+from unspoken.lab.session.ipc import find_links
+from unspoken.lab.session.state import Command
 from unspoken.paradigms import load_protocol, make_plan
 from unspoken.paradigms.markers import STREAM_NAME, Marker
 from unspoken.recorder import lsl, read_xdf
 from unspoken.recorder.lsl.discovery import StreamQuery, StreamResolver
 
-from support.cli import finished, started, unspoken
+from support.cli import finished, started, unspoken, wait_until
 from support.frames import expected_frame, mismatch
 from support.protocols import SHORT, write_protocol
+from support.sessions import state_when
 from support.xdf import by_pyxdf, marker_texts
 
 
@@ -69,6 +72,25 @@ def test_escape_saves_everything_so_far(tmp_path, screen):
     assert read_xdf(path).problems == []
     assert marker_texts(path)[-1].startswith("event:abort/by=escape")
     assert make_epochs(path).metadata["trial"].tolist()[:2] == [1, 2]
+
+
+def test_under_a_console_the_first_escape_only_pauses(tmp_path, screen):
+    def escape():
+        subprocess.run(["xdotool", "mousemove", "600", "300", "key", "Escape"], check=True)
+
+    _, running = session(tmp_path, SHORT.replace("repeat: 2", "repeat: 50"), "--display=pygame")
+    with running as process:
+        (link,) = wait_until(lambda: find_links(tmp_path), 90)
+        state_when(link, lambda state: state.trials_done, watching=True)
+        escape()
+        state = state_when(link, lambda state: state.stage == "paused", watching=True)
+        assert state.paused_by == "escape"
+        link.send(Command(kind="continue"))
+        state_when(link, lambda now: now.trials_done > state.trials_done, watching=True)
+        escape()
+        state_when(link, lambda state: state.stage == "paused", watching=True)
+        escape()
+        assert "The Escape key stopped it" in finished(process).out
 
 
 def test_without_its_amplifier_a_session_does_not_start(tmp_path):

@@ -1,0 +1,138 @@
+"""The judge of electrodes, on faults planted in made-up and in real EEG."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from unspoken.analysis.io.opening import open_recording
+from unspoken.analysis.io.recording import Selection
+from unspoken.analysis.quality.electrodes import STEP, WINDOW, FaultTracker, judge_window
+from unspoken.analysis.quality.recordings import bad_channels, describe_bad_channels
+
+from support.faults import PLANTED, signal_of
+
+NAMES = ["Fp1", "Fp2", "T7", "C3", "C4", "T8", "O1", "O2"]
+PLAIN = [plant for plant in PLANTED if plant.plain]
+
+
+def resting_eeg(rate=250, seconds=30, seed=0):
+    """With offsets of tens of mV, slow drift, some hum, blinks of 300 µV, and strong alpha."""
+    rng, times = np.random.default_rng(seed), np.arange(seconds * rate)[:, np.newaxis] / rate
+    pole = np.exp(-2 * np.pi * 3 / rate)
+    values = 10 * lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=(len(times), 8)), 0)
+    values += rng.uniform(-45_000, 45_000, 8) + rng.uniform(-20, 20, 8) * times
+    values += 15 * np.sin(2 * np.pi * 50 * times)
+    values[:, :2] += 300 * np.exp(-(((times % 2.3 - 1) / 0.1) ** 2))
+    values[:, 6:] += 60 * np.sin(2 * np.pi * 10 * times)
+    return values
+
+
+def named(values, rate=250, names=NAMES, kind="eeg"):
+    return {bad.name: bad.fault for bad in bad_channels(signal_of(values, rate, names, kind))}
+
+
+def live_states(values, rate=250):
+    """The time and the faults after each step."""
+    channels, tracker = signal_of(values, rate, NAMES).channels, FaultTracker(len(NAMES))
+    for end in np.arange(WINDOW, len(values) / rate, STEP):
+        window = values[round((end - WINDOW) * rate) : round(end * rate)]
+        tracker.add(judge_window(window, rate, channels))
+        yield end, list(tracker.faults)
+
+
+@pytest.mark.parametrize("names", [NAMES, [f"ch{n}" for n in range(8)]])
+@pytest.mark.parametrize("rate", [125, 250, 2048])
+def test_blinks_alpha_offsets_and_speech_are_no_faults(rate, names):
+    values = resting_eeg(rate)
+    speaking = np.arange(len(values)) / rate % 5 < 2
+    values[speaking, 2::3] += np.random.default_rng(1).normal(0, 150, (speaking.sum(), 2))
+    assert named(values, rate, names) == {}
+    assert not any(any(faults) for _, faults in live_states(values, rate))
+
+
+@pytest.mark.parametrize("plant", PLAIN, ids=str)
+def test_each_plain_fault_is_named_by_its_kind(plant):
+    for rate in (128, 1000):
+        values = resting_eeg(rate)
+        plant.apply(values, rate, 3, np.random.default_rng(2), partner=4)
+        expected = {"C3": plant.fault} | ({"C4": "bridged"} if plant.shape == "bridge" else {})
+        assert named(values, rate) == expected
+
+
+@pytest.mark.parametrize("plant", [plant for plant in PLAIN if plant.shape != "pops"], ids=str)
+def test_a_fault_is_confirmed_in_time_holds_steady_and_ends(plant):
+    values = resting_eeg(seconds=40)
+    plant.apply(values[2500:6250], 250, 3, np.random.default_rng(3), partner=4)
+    states = [(time, faults[3]) for time, faults in live_states(values)]
+    faulty = [time for time, fault in states if fault]
+    assert 10 < faulty[0] <= 14.5
+    assert 25 <= faulty[-1] < 33
+    assert faulty == [time for time, _ in states if faulty[0] <= time <= faulty[-1]]
+    assert dict(states)[20] == plant.fault
+
+
+def test_one_jolt_is_no_fault_and_a_value_at_the_limit_does_not_flicker():
+    values = resting_eeg(seconds=60)
+    values[3000:, 3] += 3000
+    times = np.arange(len(values)) / 250
+    limit = (
+        4 * judge_window(values[:500], 250, signal_of(values, 250, NAMES).channels).microvolts[2]
+    )
+    values[:, 4] += (limit * (0.85 + 0.15 * np.sin(times)) - 15) * np.sin(2 * np.pi * 50 * times)
+    states = np.array([[bool(f) for f in faults] for _, faults in live_states(values)])
+    assert not states[:, 3].any()
+    assert np.diff(states[:, 4]).sum() <= 1
+    assert "C3" not in named(values)
+
+
+def test_a_cap_that_is_gone_for_part_of_the_time_is_named_whole():
+    values = resting_eeg(seconds=100)
+    values[-1500:] = values[-1500] + np.random.default_rng(0).normal(0, 0.2, (1500, 8))
+    found = bad_channels(signal_of(values, 250, NAMES))
+    assert [(bad.fault, bad.share) for bad in found] == [("flat", 0.06)] * 8
+    assert describe_bad_channels(found)[0].startswith("Flat: Fp1 (6% of the time), Fp2")
+
+
+def test_a_resting_or_working_muscle_is_good_and_a_failed_lead_is_not():
+    rng = np.random.default_rng(0)
+    values = rng.normal(0, 2.5, (30_000, 4))
+    values[np.arange(30_000) % 5000 < 1500, 1] *= 150
+    values[:, 2] *= 0.1
+    values[:, 3] += 1500 * np.sin(np.arange(30_000) / 300)
+    assert named(values, 1000, ["a", "b", "c", "d"], "emg") == {"c": "flat", "d": "loose"}
+
+
+@pytest.mark.parametrize("samples", [1, 40, 130, 499])
+def test_short_and_wild_signals_raise_nothing(samples):
+    values = resting_eeg()[:samples]
+    values[0, 0], values[:, 1] = np.nan, 1e300
+    expected = dict.fromkeys(["Fp1", "Fp2"], "not numbers") if samples > 125 else {}
+    assert named(values) == expected
+
+
+@pytest.mark.parametrize(
+    ("file", "own"),
+    [
+        ("eeg/S001R06.edf", {"AF7": "bridged", "AF3": "bridged"}),
+        ("xdf/gusbamp_csv_markers_nofooter.xdf", {"FC3": "hum", "C3": "hum"}),
+    ],
+)
+def test_faults_planted_in_real_eeg_are_named_and_little_else(shared_data, file, own):
+    signal = open_recording(shared_data / file, Selection()).signals[0]
+    assert {bad.name: bad.fault for bad in bad_channels(signal)} == own
+    clean, names = (
+        signal.read(0, round(40 * signal.rate)).T * 1e6,
+        [c.name for c in signal.channels],
+    )
+    free, rng = [i for i, name in enumerate(names) if name not in own], np.random.default_rng(7)
+    for plant in PLAIN:
+        values, (column, partner) = clean.copy(), rng.choice(free, 2, replace=False)
+        plant.apply(values, signal.rate, column, rng, partner)
+        found = named(values, signal.rate, names)
+        assert names[column] in found, plant
+        assert found.keys() <= {names[column], names[partner], *own}, plant
+
+
+def test_eeg_in_converter_counts_is_judged_against_itself(shared_data):
+    signal = open_recording(shared_data / "eeg/openbci_motor_imagery.xdf", Selection()).signals[0]
+    assert [bad.name for bad in bad_channels(signal)] == ["ch2", "ch6", "ch10", "ch12", "ch14"]
