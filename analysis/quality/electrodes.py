@@ -110,7 +110,7 @@ def judge_window(
     live = ~(found.broken | railed | (flat >= 1))
     peers = eeg & live
     slack = _MOVING if moving else 1.0
-    hum_limits = np.where(eeg, np.clip(5 * _typical(found.hum, peers), 25, hum_limit), 100)
+    hum_limits = np.where(eeg, np.clip(5 * _typical(found.hum, peers), 25, hum_limit), 50)
     bridged, partners = _bridged(found, peers)
     scores: dict[Fault, NDArray] = {
         "not numbers": 2.0 * found.broken,
@@ -167,7 +167,7 @@ def _bridged(found: Measures, peers: NDArray[np.bool_]) -> tuple[NDArray, NDArra
 
 
 def _noisy(found: Measures, kinds: NDArray, peers: NDArray[np.bool_]) -> NDArray:
-    fast = np.where(kinds == "eeg", np.clip(3 * _typical(found.fast, peers), 18, 80), 80)
+    fast = np.where(kinds == "eeg", np.clip(3 * _typical(found.fast, peers), 18, 80), 60)
     steady = np.where(kinds == "eeg", np.clip(3 * _typical(found.steady, peers), 60, 200), 400)
     return np.maximum(found.fast / fast, found.steady / steady) * (kinds != "ecg")
 
@@ -181,8 +181,8 @@ def _loose(
     wander = np.clip(3 * _typical(found.wander, peers), np.where(narrow, 50, 150), 400)
     swing = np.clip(3 * _typical(found.swing, peers), np.where(narrow, 300, 700), 5000)
     # A contracting muscle also moves its lead.
-    wander = np.where(kinds == "eeg", wander, np.maximum(250, 2 * found.burst))
-    swing = np.where(kinds == "eeg", swing, np.maximum(1000, 20 * found.burst))
+    wander = np.where(kinds == "eeg", wander, np.maximum(150, 2 * found.burst))
+    swing = np.where(kinds == "eeg", swing, np.maximum(600, 20 * found.burst))
     return np.maximum(found.wander / wander, found.swing / swing)
 
 

@@ -15,6 +15,7 @@ from ...analysis.io.trigger_echo import trigger_echo
 from ...analysis.quality.recordings import describe_bad_channels
 from ...paradigms.markers import Marker
 from ...recorder.xdf import XdfFile
+from ..voice.verdict import voice_section
 from .signals import covert_movement, session_faults, usable_trials
 from .verdict import Gap, LabelCount, Section, Verdict
 
@@ -42,7 +43,7 @@ def _triggers(session: Session) -> Section | None:
     return Section(title="Triggers", text=text, concern=bool(problems))
 
 
-SECTIONS: list[Callable[[Session], Section | None]] = [_triggers]
+SECTIONS: list[Callable[[Session], Section | None]] = [_triggers, voice_section]
 """Further lines of the verdict. Each gives None for a session that it has nothing to say about."""
 
 

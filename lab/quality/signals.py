@@ -78,6 +78,8 @@ def covert_movement(trials: Trials, parts: Sequence[Part], bad: list[BadChannel]
     found = CovertMovement()
     # One window cannot tell a noisy lead from a tense muscle.
     noisy = {channel.name for channel in bad if channel.fault == "noisy" and channel.share > 0.5}
+    # A loose lead has quiet moments, which are no proof of stillness.
+    loose = {channel.name for channel in bad if channel.fault == "loose"}
     for part, signal in [(p, s) for p in parts for s in p.signals]:
         leads, rate = [c for c in signal.electrodes if c.kind == "emg"], signal.rate
         if not leads or rate < MIN_RATE:
@@ -94,7 +96,7 @@ def covert_movement(trials: Trials, parts: Sequence[Part], bad: list[BadChannel]
                     emg_active(microvolts(signal, leads, start, stop), rate, resting) & works
                 ).any():
                     found.active.add(trial)
-                elif not works.all():
+                elif not works.all() or any(lead.name in loose for lead in leads):
                     found.unchecked.add(trial)
     found.unchecked -= found.active
     return found

@@ -28,6 +28,7 @@ from ..simulated.keys import SimulatedKeys
 from ..simulated.live import live_amplifier
 from ..terminal.output import note, notes_to
 from ..terminal.panel import has_keyboard
+from ..voice.service import voice_service
 from .backup import copy_session
 from .checks import CONFIRMED, WantedStreams
 from .controller import SessionController
@@ -231,6 +232,7 @@ SERVICES: list[Callable[[SessionContext], AbstractContextManager[SessionService 
     _simulation,
     trigger_service,
     same_amplifier,
+    voice_service,
     decoder_service,
 ]
 

@@ -30,7 +30,7 @@ class Planted:
             case "railed":
                 own[:] = size
             case "clipped":
-                own[:] = np.clip(3 * size * np.sin(2 * np.pi * 0.7 * times) + own, -size, size)
+                own[:] = np.clip(3 * size * np.sin(2 * np.pi * 0.7 * times) + noise, -size, size)
             case "swing":
                 own += size / 2 * np.sin(2 * np.pi * rng.uniform(0.2, 1.5) * times)
             case "drift":

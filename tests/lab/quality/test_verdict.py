@@ -98,7 +98,7 @@ def test_a_failed_emg_lead_is_neither_movement_nor_stillness(tmp_path, session, 
     verdict = judge(write_xdf(tmp_path / "a.xdf", eeg, marks))
     assert [(bad.name, bad.fault) for bad in verdict.faults] == [("jaw", plant.fault)]
     assert verdict.covert_with_emg == []
-    assert len(verdict.covert_unchecked) >= (5 if plant.shape == "pops" else 15)
+    assert len(verdict.covert_unchecked) >= 15
     assert "a lead had failed" in verdict.text
 
 

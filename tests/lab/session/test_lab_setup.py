@@ -20,6 +20,7 @@ from unspoken.recorder.xdf.header import describe
 from support.amplifier import Amplifier
 from support.cli import finished, started, unspoken
 from support.paths import FORMATS
+from support.protocols import write_protocol
 from support.sessions import quick_arguments, side_by_side
 
 VERSION_1 = FORMATS / "lab-setup-1.yaml"
@@ -138,6 +139,7 @@ def test_sessions_follow_the_setup_or_say_that_it_does_not_fit(tmp_path):
             )
 
     (tmp_path / "second").mkdir()
+    clock = write_protocol(tmp_path, "extends: clock\nname: c\nstart: []\nbetween_blocks: []\n")
     side_by_side(
         lambda job, *arguments: job(*arguments),
         [
@@ -148,7 +150,7 @@ def test_sessions_follow_the_setup_or_say_that_it_does_not_fit(tmp_path):
                 "jaw",
                 "channels: [count, C3, C4, Cz, Pz]",
                 "without the channels Jaw",
-                "clock",
+                clock,
             ),
         ],
     )
