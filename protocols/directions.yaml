@@ -23,7 +23,7 @@ trial:
   - {phase: concentrate, show: &dot {shape: circle, size: 0.03}, for: 0.5 s, code: 42}
   - {phase: cue, show: [{shape: triangle, pointing: $word, size: 0.3, color: grey}, *dot], for: 0.5 s, code: $code}
   - {phase: act, show: *dot, for: 2.5 s, code: 44}
-  - {phase: relax, show: {<<: *dot, color: blue}, for: 1 s, code: 45}
+  - {phase: relax, show: {<<: *dot, color: dodgerblue}, for: 1 s, code: 45}
   - {phase: rest, for: 1.5 s to 2 s, code: 46}
   - phase: question
     only: {condition: [covert, visual]}

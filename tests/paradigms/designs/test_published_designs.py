@@ -16,12 +16,17 @@ from unspoken.paradigms import load_protocol, make_plan
 from unspoken.paradigms.loading.shipped import ASSETS
 from unspoken.paradigms.markers import Marker
 
+from support.paths import ROOT
 from support.protocols import write_protocol
 from support.xdf import marker_texts
 
-HERE = Path(__file__).parent
 RATE = 125
 SMALL_CAP = f"streams: {{rate: {RATE} Hz, channels: [C3, Cz, C4]}}"
+
+
+def from_the_manual(folder, name):
+    text = (ROOT / "docs/designs.md").read_text(encoding="utf-8")
+    return write_protocol(folder, text.split(f"`{name}`:\n\n```yaml\n")[1].split("```")[0], name)
 
 
 def plan_of(name, seed=1, **options):
@@ -176,7 +181,7 @@ def test_calibration_runs_and_then_a_bar_that_ends_the_trial(tmp_path):
 
 
 def test_priming_with_lists_and_keys_by_participant(tmp_path):
-    shutil.copy(HERE / "priming.yaml", tmp_path)
+    from_the_manual(tmp_path, "priming.yaml")
     for shift, name in enumerate("AB"):
         rows = [f"p{n},t{n},{('related', 'unrelated')[(n + shift) % 2]}" for n in range(60)]
         (tmp_path / f"pairs-{name}.csv").write_text("\n".join(["prime,target,pair", *rows]))
@@ -203,7 +208,7 @@ def test_priming_with_lists_and_keys_by_participant(tmp_path):
 
 
 def test_sentences_word_by_word(tmp_path):
-    plan, epochs = recorded(tmp_path, HERE / "word-by-word.yaml")
+    plan, epochs = recorded(tmp_path, from_the_manual(tmp_path, "word-by-word.yaml"))
     for phases in plan.trials.values():
         words = phases[0].item["sentence"].split()
         timed = [(p.show and p.show[0]["text"], p.duration) for p in phases[1 : 1 + 2 * len(words)]]
@@ -220,7 +225,7 @@ def test_sentences_word_by_word(tmp_path):
 
 
 def test_an_oddball_sequence(tmp_path):
-    plan = plan_of(HERE / "oddball.yaml")
+    plan = plan_of(from_the_manual(tmp_path, "oddball.yaml"))
     tones = named(plan, "tone")
     labels = [tone.label for tone in tones]
     assert (Counter(labels), labels[:15]) == ({"standard": 800, "deviant": 200}, ["standard"] * 15)
@@ -231,7 +236,7 @@ def test_an_oddball_sequence(tmp_path):
     assert {(tone.duration, tone.play.duration) for tone in tones} == {(0.1, 0.1)}
     assert all(0.45 <= gap.duration <= 0.55 for gap in named(plan, "gap"))
     order = "{repeat: {standard: 80, deviant: 20}, lead_in: {standard: 15}}"
-    plan, epochs = recorded(tmp_path, HERE / "oddball.yaml", f"order: {order}")
+    plan, epochs = recorded(tmp_path, "oddball.yaml", f"order: {order}")
     assert_epochs(epochs, named(plan, "tone"), 0.5)
     assert [int(flag) for flag in epochs.metadata["lead_in"]] == [1] * 15 + [0] * 85
 
