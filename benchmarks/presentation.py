@@ -141,8 +141,8 @@ def long_session(bench: Bench) -> None:
 
     bench.play(replace(bench.words, phases=phases), sink)
     drift = np.array(stamps) - stamps[0] - PHASE_SECONDS * np.arange(PHASES)
-    print(f"stamp to flip's return, 99th percentile: {np.quantile(lags, 0.99) * 1e3:.3f} ms (0.2)")
-    print(f"drift at phase {PHASES}: {drift[-1] * 1e3:.2f} ms (one frame: 16.7)")
+    print(f"stamp to flip's return, 99th percentile: {np.quantile(lags, 0.99) * 1e3:.3f} ms")
+    print(f"drift at phase {PHASES}: {drift[-1] * 1e3:.2f} ms")
     print(f"memory at phase 100 and {PHASES}: {memory[0]:.1f} and {memory[-1]:.1f} MB")
 
 
