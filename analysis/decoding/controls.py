@@ -34,11 +34,12 @@ BEFORE_CUE = (-1.05, -0.05)
 _RINGING = 0.3
 """Seconds before the cue that a zero-phase filter may have smeared later signal into."""
 _SHORTEST = 0.2
+_SLOWEST = 0.5
 _SEGMENTS = 4
 _GIVE_RECORDING = "Give the recording in place of its epochs."
 
 Recut = Callable[[Mapping[str, EpochRule]], mne.BaseEpochs]
-"""Cuts the same recordings by these rules, with no preprocessing."""
+"""Cuts the same recordings by these rules, with no filters."""
 Features = tuple[Indices, NDArray]
 """Positions among the task's epochs, and a vector for each."""
 
@@ -129,7 +130,6 @@ class _ControlFeatures:
 
     def __post_init__(self) -> None:
         self._recipe = Provenance.of(self.task.epochs).recipe or Recipe()
-        self._band = self._recipe.preprocessing.band if self._recipe.preprocessing else None
 
     def of_type(self, kind: str) -> Features:
         """The level and the activity of each channel, in each quarter of the window."""
@@ -151,7 +151,7 @@ class _ControlFeatures:
         low, high = HIGH_BAND[0], min(HIGH_BAND[1], 0.45 * sfreq)
         if high < low + 5:
             raise AnalysisError(f"A signal sampled at {sfreq:g} Hz has no such band.")
-        passed = self._band[1] if self._band else self.task.epochs.info["lowpass"]
+        passed = self.task.passband[1]
         if not self.recut and passed < low + 5:
             raise AnalysisError(f"The epochs are filtered below {passed:g} Hz. {_GIVE_RECORDING}")
         # Differencing first keeps the far stronger slow signal from ringing at the epoch's ends.
@@ -177,8 +177,9 @@ class _ControlFeatures:
         epochs = self.recut(rules)
         found, rows = _counterparts(table.iloc[first], trial_table(epochs), at_cue=bool(cue))
         data = epochs.get_data(task.channels, item=rows)
-        if self._band:
-            data = band_passed(data, self._band, epochs.info["sfreq"])
+        if (steps := self._recipe.preprocessing) and any(edges := steps.edges):
+            sfreq = epochs.info["sfreq"]
+            data = band_passed(data, (edges[0] or _SLOWEST, edges[1] or 0.45 * sfreq), sfreq)
         return first[found], _tangent(data)
 
     def order(self) -> Features:
@@ -213,7 +214,8 @@ class _ControlFeatures:
 
     def _before_in_epochs(self, rows: Indices) -> NDArray:
         epochs = self.task.epochs
-        filtered = self._band or epochs.info["highpass"] > 0
+        steps = self._recipe.preprocessing
+        filtered = (steps and any(steps.edges)) or epochs.info["highpass"] > 0
         end = -_RINGING if filtered else BEFORE_CUE[1]
         if self.task.analysis.cue or epochs.tmin > end - _SHORTEST:
             raise AnalysisError(f"The epochs hold too little before the cue. {_GIVE_RECORDING}")

@@ -59,7 +59,7 @@ def sample_positions(epochs: mne.BaseEpochs) -> NDArray[np.float64]:
         links += [(a, b, lag) for a, b, lag in neighbours if runs[a] == runs[b] and lag < length]
     if len(files) > 1 or not onsets_known:
         picks = mne.pick_types(epochs.info, eeg=True, emg=True, exclude="bads")
-        links += _links_by_samples(epochs.get_data(copy=False), picks, sfreq)
+        links += links_by_samples(epochs.get_data(copy=False), picks, sfreq)
     lags = {(b, a): -lag for a, b, lag in links} | {(a, b): lag for a, b, lag in links}
     ends = np.array(list(lags), np.intp).reshape(-1, 2).T
     graph = coo_array((np.ones(len(lags)), tuple(ends)), (count, count)).tocsr()
@@ -104,7 +104,7 @@ def count_once(
     return table, kept[np.argsort(leaders, kind="stable")], notes
 
 
-def _links_by_samples(data: NDArray, picks: Indices, sfreq: float) -> list[tuple[int, int, int]]:
+def links_by_samples(data: NDArray, picks: Indices, sfreq: float) -> list[tuple[int, int, int]]:
     """Pairs of epochs that share samples, each with the lag of the second after the first."""
     if data.shape[2] < 2 * _ORDER:
         return []

@@ -25,6 +25,7 @@ from .overlap import sample_positions
 
 Data = mne.BaseEpochs | Paths
 _LOWEST_RECUT_RATE = 256.0
+_KEPT_IN_RECUT = ("reference", "bad_channels", "interpolate", "montage")
 
 
 class Source:
@@ -95,8 +96,10 @@ class Source:
 
     def _recut(self, recipe: Recipe, rules: Mapping[str, EpochRule]) -> mne.BaseEpochs:
         # Files of different rates still need a common one.
-        rate = recipe.preprocessing and recipe.preprocessing.resample
-        steps = Preprocessing(resample=max(rate, _LOWEST_RECUT_RATE) if rate else None)
+        own = recipe.preprocessing or Preprocessing()
+        rate = max(own.resample, _LOWEST_RECUT_RATE) if own.resample else None
+        spatial = {key: getattr(own, key) for key in _KEPT_IN_RECUT}
+        steps = Preprocessing(resample=rate).model_copy(update=spatial)
         recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
         if (key := repr(recipe)) not in self._recuts:
             with without_notes():  # the first cut has logged them

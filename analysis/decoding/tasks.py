@@ -65,7 +65,7 @@ class Task:
         """What the epochs' filters have left, in Hz."""
         recipe, info = Provenance.of(self.epochs).recipe, self.epochs.info
         steps = recipe and recipe.preprocessing
-        low, high = (steps and steps.band) or (None, None)
+        low, high = steps.edges if steps else (None, None)
         return low or info["highpass"], high or info["lowpass"]
 
     @property

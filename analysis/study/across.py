@@ -16,7 +16,10 @@ from .fitting import Question, run_in_worker
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from ..decoding.tasks import Task
     from ..decoding.validation import Row, Validation
+
+_COPY_EPOCHS, _COPY_SAMPLES = 200, 128
 
 
 def make_pool(
@@ -40,6 +43,15 @@ def make_pool(
             f"{task}: left out of the training across participants, since their classes, window, "
             f"sampling rate or pipeline differ from the others': {', '.join(others)}."
         )
+    if len(members) > 1 and len(common) > 1:
+        tasks = (_validation(cache, questions[name], task).task for name in members)
+        copies = _copies(dict(zip(members, (_sample(one, common) for one in tasks), strict=True)))
+        members = [participant for participant in members if participant not in copies]
+        notes += [
+            f"{task}: {copy} and {original} hold some of the same samples, so they are not two "
+            f"people. {copy} is left out of the training across participants. Remove the copy."
+            for copy, original in copies.items()
+        ]
     if len(members) > 1 and len(common) < 2:
         notes.append(f"{task}: no training across participants, who share too few good channels.")
     if len(members) < 2 or len(common) < 2:
@@ -83,6 +95,24 @@ def hold_out(
 def _validation(cache: Cache, question: Question, task: str) -> "Validation":
     """The validation of the task's first pipeline."""
     return next(one for one in question.validations(cache) if one.task.name == task)
+
+
+def _sample(task: "Task", channels: list[str]) -> "tuple[NDArray, float]":
+    """Enough of a participant's epochs to recognise a copy, and their sampling rate."""
+    few = replace(task, channels=channels[:: len(channels) // 4 + 1])
+    return few.data()[:_COPY_EPOCHS, :, :_COPY_SAMPLES].astype("float32"), task.sfreq
+
+
+def _copies(samples: "Mapping[str, tuple[NDArray, float]]") -> dict[str, str]:
+    """Each participant whose samples also occur in an earlier one's, with that one."""
+    import numpy as np
+
+    from ..decoding.overlap import links_by_samples
+
+    owners = [name for name, (data, _) in samples.items() for _ in data]
+    arrays, rates = zip(*samples.values(), strict=True)
+    links = links_by_samples(np.concatenate(arrays), np.arange(arrays[0].shape[1]), rates[0])
+    return {owners[b]: owners[a] for a, b, _ in links if owners[a] != owners[b]}
 
 
 def _features(one: "Validation", channels: list[str], chosen: "NDArray") -> "NDArray":

@@ -179,6 +179,15 @@ def test_a_group_is_tested_against_its_own_shuffles_which_stand_beside_chance(tm
     assert "shuffled labels: " in (tmp_path / "study-results" / "report.html").read_text("utf-8")
 
 
+def test_a_cropped_copy_under_another_name_is_not_trained_on_across_participants(tmp_path):
+    for seed in range(3):
+        save_epochs(shifting(seed), tmp_path / f"p{seed}-epo.fif")
+    save_epochs(shifting(1)[5:], tmp_path / "p3-epo.fif")
+    done = study(tmp_path, *QUICK, "--pipeline=csp-lda")
+    assert list(group_row(done.results, "participants")["accuracies"]) == ["p0", "p1", "p2"]
+    assert "p3 and p1 hold some of the same samples" in done.err
+
+
 def test_what_limits_the_answer_is_printed(tmp_path):
     labels = np.repeat(list("abba" + "b"), 10)
     subjects = np.repeat(["ana", "ben"], 25)
