@@ -3,7 +3,7 @@
 All use the task's own leak-free folds.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,8 +38,8 @@ _SLOWEST = 0.5
 _SEGMENTS = 4
 _GIVE_RECORDING = "Give the recording in place of its epochs."
 
-Recut = Callable[[Mapping[str, EpochRule]], mne.BaseEpochs]
-"""Cuts the same recordings by these rules, with no filters."""
+Recut = Callable[[Mapping[str, EpochRule], Sequence[str]], mne.BaseEpochs]
+"""Cuts the same recordings by these rules, with no filters, at the own rate of these channels."""
 Features = tuple[Indices, NDArray]
 """Positions among the task's epochs, and a vector for each."""
 
@@ -76,6 +76,12 @@ def run_controls(task: Task, recut: Recut | None, seed: int) -> list[dict[str, A
             "and not speech.",
         ),
     }
+    if sources.padded:
+        controls["duration alone"] = (
+            sources.duration,
+            "The labels can be told from the length of the epochs alone. The classifier may have "
+            "learned where the signal ends, and not what was said.",
+        )
     if "emg" in task.kinds:  # muscle is then the signal, and no confound
         del controls["EMG alone"]
     if "eeg" not in task.kinds:
@@ -115,6 +121,11 @@ def _decode(task: Task, keep: Indices, features: NDArray, seed: int) -> dict[str
         "null_mean": float(np.mean(null)),
         "smallest_p": smallest_p(design.labels, labels[1:]),
     }
+
+
+def _bumps(values: NDArray) -> NDArray:
+    """Features from which a linear model can make any smooth function of values from 0 to 1."""
+    return np.exp(-(((values[:, np.newaxis] - np.linspace(0, 1, 6)) / 0.2) ** 2))
 
 
 def _tangent(data: NDArray) -> NDArray:
@@ -174,13 +185,24 @@ class _ControlFeatures:
         }
         if cue := task.analysis.cue:
             rules = {cue: EpochRule.model_validate({"from": BEFORE_CUE[0], "to": BEFORE_CUE[1]})}
-        epochs = self.recut(rules)
+        epochs = self.recut(rules, task.channels)
         found, rows = _counterparts(table.iloc[first], trial_table(epochs), at_cue=bool(cue))
         data = epochs.get_data(task.channels, item=rows)
         if (steps := self._recipe.preprocessing) and any(edges := steps.edges):
             sfreq = epochs.info["sfreq"]
             data = band_passed(data, (edges[0] or _SLOWEST, edges[1] or 0.45 * sfreq), sfreq)
         return first[found], _tangent(data)
+
+    @property
+    def padded(self) -> bool:
+        """Whether epochs last as long as their phase, and are filled up with zeros."""
+        to_end = any(rule.to_phase_end for rule in self._recipe.epochs.values())
+        return to_end and "duration" in trial_table(self.task.epochs)
+
+    def duration(self) -> Features:
+        """Each epoch's rank by its length."""
+        seconds = trial_table(self.task.epochs)["duration"].iloc[self.task.rows]
+        return np.arange(len(seconds)), _bumps(seconds.fillna(0).rank(pct=True).to_numpy())
 
     def order(self) -> Features:
         """Where a trial stands in the session, its run and its block, and the label before it."""
@@ -192,7 +214,7 @@ class _ControlFeatures:
         labels, columns = design.labels[first], []
         for groups in (np.zeros_like(first), design.runs[first], design.blocks[first]):
             place = pd.Series(groups).groupby(groups).rank(method="first", pct=True).to_numpy()
-            columns.append(np.exp(-(((place[:, np.newaxis] - np.linspace(0, 1, 6)) / 0.2) ** 2)))
+            columns.append(_bumps(place))
         previous = np.eye(labels.max() + 1)[np.roll(labels, 1)]
         previous[np.diff(design.runs[first], prepend=-1) != 0] = 0
         return np.arange(len(units)), np.hstack([*columns, previous])[units]
@@ -201,7 +223,10 @@ class _ControlFeatures:
         """The task's window on these channels, without preprocessing where that can be had."""
         epochs, keep, rows = self.task.epochs, np.arange(len(self.task.rows)), self.task.rows
         if self.recut:
-            table, epochs = trial_table(epochs).iloc[rows], self.recut(self._recipe.epochs)
+            table, epochs = (
+                trial_table(epochs).iloc[rows],
+                self.recut(self._recipe.epochs, channels),
+            )
             keep, rows = _counterparts(table, trial_table(epochs), at_cue=False)
         times, slack = self.task.times, 0.5 / epochs.info["sfreq"]
         inside = np.flatnonzero(

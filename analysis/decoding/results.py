@@ -18,6 +18,7 @@ from ..execution.cache import digest
 from ..models.alignment import mean_covariance
 from ..models.pipelines import settings_of
 from ..models.saved import Description
+from ..voice.contamination import microphonic_control
 from .controls import run_controls
 from .difference_map import difference_map
 from .limits import limits
@@ -54,6 +55,8 @@ def assemble(
             except AnalysisError as error:
                 notes.append(f"{task.analysis.title}: {error}")
                 log.warning("%s", notes[-1])
+    if request.controls and (sound := microphonic_control(source.recordings(), request.seed)):
+        controls.append({"analysis": next(iter(plan.validations))} | sound)
     return {
         "format": RESULTS_FORMAT,
         "results": list(rows),

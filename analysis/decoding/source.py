@@ -94,13 +94,20 @@ class Source:
         """The name and SHA-256 of each file."""
         return [{"file": path.name, "sha256": file_hash(path)} for path in self.paths]
 
-    def _recut(self, recipe: Recipe, rules: Mapping[str, EpochRule]) -> mne.BaseEpochs:
+    def _recut(
+        self, recipe: Recipe, rules: Mapping[str, EpochRule], channels: Sequence[str]
+    ) -> mne.BaseEpochs:
         # Files of different rates still need a common one.
         own = recipe.preprocessing or Preprocessing()
         rate = max(own.resample, _LOWEST_RECUT_RATE) if own.resample else None
         spatial = {key: getattr(own, key) for key in _KEPT_IN_RECUT}
         steps = Preprocessing(resample=rate).model_copy(update=spatial)
         recipe = recipe.model_copy(update={"epochs": rules, "preprocessing": steps})
+        first, *others = self.recordings()[0].signals
+        for signal in others:  # such as EMG from an amplifier of its own
+            if signal.rate > first.rate and {*channels} <= {c.name for c in signal.channels}:
+                alone = {"stream": (signal.name,), "channels": (), "preprocessing": Preprocessing()}
+                recipe = recipe.model_copy(update=alone)
         if (key := repr(recipe)) not in self._recuts:
             with without_notes():  # the first cut has logged them
                 events = self.epoching.get("events")

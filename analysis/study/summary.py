@@ -234,11 +234,11 @@ def _count_control(controls: Sequence[Entry]) -> Entry:
     run = [control["accuracy"] for control in controls if control["accuracy"] is not None]
     # That nothing was found is said only if the control could have fired for someone.
     able = [control for control in controls if not control.get("too_few", True)]
-    shown = next((c for c in (*fired, *able, *controls) if c["accuracy"] is not None), first)
+    shown = next((c for c in (*fired, *able, *controls) if c["p_value"] is not None), first)
     return {
         "analysis": first["analysis"],
         "control": first["control"],
-        "run": len(run),
+        "run": sum(control["p_value"] is not None for control in controls),
         "mean": float(np.mean(run)) if run else None,
         "fired": [control["participant"] for control in fired],
         "message": shown["message"],

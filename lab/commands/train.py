@@ -92,11 +92,12 @@ def report(results: dict[str, Any], out: Path) -> None:
     for entry in results["skipped"]:
         print(printable(f"No result for {entry['analysis']}: {entry['reason']}"))
     for row in (row for row in results["controls"] if row["fired"]):
-        figures = f"{row['control']}: {row['accuracy']:.3f}, p = {row['p_value']:.3g}"
+        accuracy = "" if row["accuracy"] is None else f"{row['accuracy']:.3f}, "
+        figures = f"{row['control']}: {accuracy}p = {row['p_value']:.3g}"
         print(printable(f"Warning for {row['analysis']} ({figures}). {row['message']}"))
     for entry in results["explanations"]:
         print(*_explained(entry), sep="\n")
-    if silent := [row["control"] for row in results["controls"] if row["accuracy"] is None]:
+    if silent := [row["control"] for row in results["controls"] if row["p_value"] is None]:
         print(f"Controls that could not run: {', '.join(dict.fromkeys(silent))}.")
     for text in results["limits"]:
         if text not in results["notes"]:  # those were logged before the fitting began

@@ -4,9 +4,12 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from unspoken.analysis import train
+from unspoken.analysis.decoding.source import Source
 from unspoken.analysis.epoching.provenance import Provenance
 
+from support.cli import unspoken
 from support.decoding import RATE, as_epochs, dealt, planted
+from support.protocols import write_protocol
 
 KINDS = ["eeg"] * 4 + ["emg", "eog"]
 LABELS = dealt("ab", 15, blocks=3)
@@ -88,3 +91,22 @@ def test_an_order_that_is_not_known_is_not_tested():
     epochs = as_epochs(planted(LABELS), LABELS, run=RUNS)
     epochs.info["description"] = Provenance(order_known=False).to_text()
     assert "does not say in which order" in controls(epochs)["trial order alone"]["message"]
+
+
+def test_epochs_that_differ_only_in_length_are_named(tmp_path):
+    protocol = write_protocol(
+        tmp_path,
+        "name: lengths\nitems: [{word: go, time: 0.6 s}, {word: forward, time: 1 s}]\n"
+        "order: {repeat: 15, blocks: 3}\n"
+        "trial: [{phase: speak, show: {text: $word}, for: $time}, {phase: rest, for: 1.5 s}]\n"
+        "streams:\n- {type: EEG, rate: 250 Hz, channels: [C3, C4, Cz, Pz]}\n"
+        "- {type: EMG, rate: 1000 Hz, channels: [Jaw, Lip]}\n"
+        "epochs: {speak: {from: 0 s, to: end}}\n",
+    )
+    unspoken("simulate", protocol, "--effect", 0, "--out", tmp_path / "r.xdf")
+    rows = controls(tmp_path / "r.xdf")
+    assert (rows["duration alone"]["fired"], rows["duration alone"]["accuracy"]) == (True, 1)
+    assert rows["EMG alone"]["n"] == 30
+    source = Source(tmp_path / "r.xdf")
+    rules = Provenance.of(source.epochs).recipe.epochs
+    assert source.recut(source.epochs)(rules, ["Jaw"]).info["sfreq"] == 1000

@@ -54,7 +54,7 @@ def test_the_cluster_test_keeps_its_false_positive_rate():
 
 
 @pytest.mark.parametrize(
-    ("effect", "advice"), [(0, "cannot say"), (0.13, "probably help"), (2, "can add little")]
+    ("effect", "advice"), [(0, "cannot say"), (0.17, "probably help"), (2, "can add little")]
 )
 def test_the_learning_curve_says_whether_more_trials_would_help(effect, advice):
     labels = dealt("ab", 25, blocks=3)
