@@ -99,6 +99,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _control(args: argparse.Namespace) -> None:
+    from ..control.conditioning import FEW
     from ..control.decoder import Decoder, held_out_accuracy, load_models
     from ..control.hosting import run_live
     from ..control.loop import REST_SECONDS
@@ -138,6 +139,8 @@ def _control(args: argparse.Namespace) -> None:
     print(printable(f"Decoding {words} in windows of {decoder.seconds:.2g} s, with {tasks}."))
     if not (decoder.detects_rest or args.no_gate):
         note("No model tells rest from speech, so every clean window is taken for a word.")
+    if args.repair and len(model.about.channels) < FEW:
+        note(f"--repair does nothing here: it needs a model of {FEW} channels or more.")
     if args.simulate and not (trials or model.about.simulated):
         note("The model was trained on a person, whom the simulated participant does not resemble.")
     with stop_request() as stop, ExitStack() as stack:

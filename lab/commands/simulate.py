@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_seed(parser, "the seed of the plan and the noise")
     options.add_runs(parser)
     add_behaviour(parser)
+    add_slips(parser)
     add = parser.add_argument
     add("--subject", default="", metavar="S", help="the participant's code, as for 'run'")
     add("--session", default="", metavar="N", help="the session's code, as for 'run'")
@@ -45,13 +46,24 @@ def add_behaviour(parser: argparse.ArgumentParser) -> None:
         help="another day's cap: each channel's gain changes by a factor up to 1 + X")  # fmt: skip
 
 
+def add_slips(parser: argparse.ArgumentParser) -> None:
+    """The option of the simulated voice."""
+    parser.add_argument(
+        "--slips", type=options.number(float, 0, 1), default=0.0, metavar="RATE",
+        help="the share of trials with no word, the wrong word, or speech in silence (default 0)",
+    )  # fmt: skip
+
+
 def behaviour(args: argparse.Namespace) -> dict[str, float]:
     """Those options, as fields of a Simulation."""
     return {"effect": args.effect, "artefacts": args.artefacts, "gain_spread": args.gain_spread}
 
 
 def run(args: argparse.Namespace) -> None:
-    source, participant = options.load(args.protocol), {"seed": args.seed, **behaviour(args)}
+    source, participant = (
+        options.load(args.protocol),
+        {"seed": args.seed, "slips": args.slips, **behaviour(args)},
+    )
     if args.live:
         from ..simulated.live import LiveAmplifier
 

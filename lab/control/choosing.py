@@ -173,6 +173,7 @@ class Chooser:
     ) -> None:
         self._count, self._aids, self._accuracy = count, aids, accuracy
         self.confidence = 1 / count + OVER_CHANCE if confidence is None else confidence
+        self.adds_evidence = bool(aids.error_rate)
         if aids.error_rate:
             self.confidence = 1 - aids.error_rate
         self._history = CommandHistory(count)

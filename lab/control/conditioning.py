@@ -10,13 +10,15 @@ from scipy.linalg import eigvalsh
 from ...analysis.epoching.cleaning import over_limits
 from ...analysis.models.alignment import OnlineRecentring
 from ...analysis.models.saved import Model
-from ...paradigms.schema.epochs import Rejection
+from ...paradigms.schema.epochs import Preprocessing, Rejection
 
 Window = NDArray[np.float64]
 """Preprocessed volts of shape (channels, samples)."""
 Matrix = NDArray[np.float64]
 
 NOISE_MICROVOLTS = 250.0
+FEW = 4
+"""At most one channel in this many is rebuilt."""
 WARM_UP = 6
 """The windows that it takes to tell that the cap sits differently."""
 _EMG_NOISE = 20.0
@@ -27,6 +29,11 @@ _SHIFT = 0.5
 """The least change that re-centres: the RMS of the logarithm of the variance ratios."""
 _LOUDER, _LOUDEST = 1.5, 5.0
 """The gains between which a channel's noise limit grows with it."""
+
+
+def is_averaged(steps: Preprocessing) -> bool:
+    """Whether the reference is the average of the good channels."""
+    return [name.lower() for name in steps.reference] == ["average"]
 
 
 class Recentring:
@@ -54,14 +61,14 @@ class Recentring:
     def update(self, window: Window) -> None:
         """Learn the covariance from a clean window."""
         self.running.update(window)
-        if not (self.active or self._always):
-            self._halves[self.running.count % 2].update(window)
-            if self.running.count < WARM_UP:
-                return
+        self.active, count = self._always, self.running.count
+        if not self._always:
+            self._halves[count % 2].update(window)
+        if not self._always and count >= WARM_UP:
+            # The first few windows may all be of one word, which also moves their mean.
+            least = _SHIFT * (1 + WARM_UP / count)
             chance = _distance(*(half.mean for half in self._halves))
-            if _distance(self.running.mean, self.reference) < max(_SHIFT, chance):
-                return
-        self.active = True
+            self.active = _distance(self.running.mean, self.reference) > max(least, chance)
 
 
 def _distance(first: Matrix, second: Matrix) -> float:
@@ -81,7 +88,7 @@ class Conditioner:
         steps = about.recipe and about.recipe.preprocessing
         trained = steps.reject if steps and not noise else None
         self._limits = trained or Rejection(peak_to_peak=noise or NOISE_MICROVOLTS)
-        self._averaged = [one.lower() for one in getattr(steps, "reference", ())] == ["average"]
+        self._averaged = bool(steps and is_averaged(steps))
         self._reference = None if about.align else model.reference()
         count = len(about.channels)
         spreads = np.zeros(count) if self._reference is None else np.diag(self._reference) ** 0.5
@@ -122,7 +129,7 @@ class Conditioner:
         covariance = self._clean.mean if self._clean.count else self._reference
         if self.recentring and self.recentring.active:
             covariance = self.recentring.running.mean
-        if covariance is None or bad.all() or bad.sum() > max(1, len(bad) // 4):
+        if covariance is None or bad.sum() > len(bad) // FEW:
             return None
         if not self._averaged:
             return rebuild(window, bad, covariance)

@@ -1,6 +1,5 @@
 """A control session as a protocol, which is stored in the recording as in any session."""
 
-from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from ...paradigms.schema.protocol import Protocol
 from .choosing import Vocabulary
 from .decoder import Decoder
 from .loop import PROMPT, REST, REST_SECONDS
-from .preprocessing import causal_recipe
+from .preprocessing import causal_recipe, declared_stream
 
 
 def control_protocol(
@@ -35,17 +34,14 @@ def control_protocol(
     if with_signal:
         (rule, steps), *_ = [causal_recipe(about) for about in abouts]
         plain: dict[str, Any] = {"mode": "json", "by_alias": True, "exclude_defaults": True}
-        kinds = {
-            name: kind
-            for about in abouts
-            for name, kind in zip(about.channels, about.kinds or repeat("eeg"), strict=False)
-        }
-        eeg, emg = ([name for name in kinds if (kinds[name] == "emg") == b] for b in (False, True))
-        rate = (*abouts[0].recorded_rates, abouts[0].sfreq)[0]
+        stream = declared_stream(abouts)
+        # A simulated amplifier must also have the channels that the preprocessing names.
+        known = {name.lower() for name in (*stream.channels, *stream.emg, "average")}
+        named = [n for n in (*steps.reference, *steps.bad_channels) if n.lower() not in known]
+        more = [name for name in dict.fromkeys(named) if not name[0].isdecimal()]
+        own = stream.model_dump(mode="json", exclude_none=True)
         tree |= {
-            "streams": [
-                {"type": "EEG" if eeg else "EMG", "rate": rate, "channels": eeg, "emg": emg}
-            ],
+            "streams": [own | {"channels": [*stream.channels, *more]}],
             "epochs": {PROMPT: rule.model_dump(include={"start", "end", "length"}, **plain)},
             "preprocessing": steps.model_dump(**plain),
         }

@@ -27,6 +27,7 @@ LOOK_SECONDS = 2.0
 """Time for the participant to find a new target on the screen."""
 STEP_LIMIT_FACTOR = 3
 """A target is given up after this many times the fewest steps that it needs."""
+_PROMPTS_PER_STEP = 5
 POLL = 0.0005
 _MESSAGES = {"noisy": "Too noisy", "rest": "No word heard", "unsure": "Not sure"}
 
@@ -183,7 +184,9 @@ class ControlLoop:
             self._rest(
                 replace(view, message="Get ready"), max(LOOK_SECONDS, feed.lead, feed.warm_up)
             )
-        while not attempt.reached and len(attempt.turns) < limit:
+        # Adding up evidence takes several prompts for one step.
+        prompts = limit * (_PROMPTS_PER_STEP if self._chooser.adds_evidence else 1)
+        while not attempt.reached and attempt.decisions < limit and len(attempt.turns) < prompts:
             self._pause_if_asked(view)
             view = self._turn(view, attempt)
         self._event("reached" if attempt.reached else "missed", target=target)

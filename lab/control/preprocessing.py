@@ -3,21 +3,29 @@
 import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.epoching.causal import CausalWindow
+from ...analysis.epoching.causal import LiveWindow
 from ...analysis.epoching.cutting import EpochWindow
+from ...analysis.epoching.recipe import Recipe
 from ...analysis.io import resampling
-from ...analysis.io.channels import ChannelInfo, some_of, stream_channels
+from ...analysis.io.channels import (
+    ChannelInfo,
+    StreamChannels,
+    pick_channels,
+    some_of,
+    stream_channels,
+)
 from ...analysis.io.timeline import Timeline
 from ...analysis.io.xdf_source import RATE_TOLERANCE
 from ...analysis.models.saved import Description
 from ...common.problems import Problem
 from ...paradigms.presentation.clocks import Clock
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
-from ...paradigms.schema.protocol import Protocol
+from ...paradigms.schema.protocol import Stream
 from ...recorder.lsl.buffer import StreamBuffer
 from ...recorder.lsl.discovery import ResolvedStream, StreamResolver
 from ...recorder.lsl.inlet import Inlet, Piece
@@ -25,6 +33,7 @@ from ...recorder.lsl.restart import RestartFinder
 from ...recorder.xdf import StreamHeader
 from ..errors import LabError
 from ..terminal.output import note
+from .conditioning import is_averaged
 
 Pull = Callable[[], Iterable[Piece]]
 GIVE_UP = 1.5
@@ -44,12 +53,47 @@ def causal_recipe(about: Description) -> tuple[EpochRule, Preprocessing]:
         )
     steps = about.recipe.preprocessing or Preprocessing()
     resampled = any(rate != about.sfreq for rate in about.recorded_rates)
-    if not steps.causal and (steps.band or steps.notch or steps.ica or resampled):
+    filtered = steps.filters or (steps.emg and steps.emg.filters)
+    if not steps.causal and (filtered or steps.ica or resampled):
         raise LabError(
             f"The model '{about.task}' was trained on epochs whose preprocessing looks into the "
             "future, which a live decoder cannot do. Train it again with --causal."
         )
-    return next(iter(about.recipe.epochs.values())), steps
+    rule = next(iter(about.recipe.epochs.values()))
+    if rule.to_phase_end or steps.interpolate:
+        cause = "interpolated channels" if steps.interpolate else "epochs as long as their phase"
+        fix = "with the bad channels left out" if steps.interpolate else "on epochs of one length"
+        raise LabError(
+            f"The model '{about.task}' was trained on {cause}, which a live decoder cannot make. "
+            f"Train it again {fix}."
+        )
+    return rule, steps
+
+
+def declared_stream(abouts: Sequence[Description]) -> Stream:
+    """A stream with the models' channels."""
+    kinds = {
+        name: kind
+        for about in abouts
+        for name, kind in zip(about.channels, about.kinds or repeat("eeg"), strict=False)
+    }
+    eeg, emg = (tuple(name for name in kinds if (kinds[name] == "emg") == b) for b in (False, True))
+    rate = (*abouts[0].recorded_rates, abouts[0].sfreq)[0]
+    return Stream(type="EEG" if eeg else "EMG", rate=rate, channels=eeg, emg=emg)
+
+
+def live_channels(
+    abouts: Sequence[Description],
+    header: StreamHeader,
+    probes: Sequence[NDArray] = (),
+    unit: str | None = None,
+) -> StreamChannels:
+    """The stream's channels, named and scaled as they were for the training."""
+    selection = (abouts[0].recipe or Recipe()).selection.for_channels
+    if header.simulated:  # it has the models' own names already
+        selection = {}
+    selection |= {"unit": unit} if unit else {}
+    return stream_channels(header, [declared_stream(abouts)], probes, **selection)
 
 
 class OnlinePreprocessor:
@@ -58,12 +102,8 @@ class OnlinePreprocessor:
     def __init__(
         self, about: Description, header: StreamHeader, channels: Sequence[ChannelInfo]
     ) -> None:
-        by_name = {channel.name.lower(): channel for channel in channels}
         if problem := misfit(about, header):
             raise LabError(problem)
-        own = [by_name[name.lower()] for name in about.channels]
-        self._columns = [channel.column for channel in own]
-        self._scales = np.array([[channel.scale] for channel in own])
         rule, steps = causal_recipe(about)
         rate, sfreq = _trained_rate(about, header.rate) or header.rate, about.sfreq
         epoch = EpochWindow.of(rule, sfreq)
@@ -72,9 +112,12 @@ class OnlinePreprocessor:
         # Wait only for the window, and for the samples after it that the resampler needs.
         reach = math.ceil(resampling.reach(rate, sfreq) * sfreq / rate) + 1 if rate != sfreq else 0
         epoch = EpochWindow(epoch.first, min(epoch.last, wanted.last + reach), sfreq)
-        kinds = about.kinds or ["eeg"] * len(own)
-        self._cut = CausalWindow(kinds, rate, epoch, steps)
-        self.key = (self._columns, kinds, rate, epoch, wanted, steps)
+        if steps.reference:
+            channels, steps = _reference_as_trained(about, channels, steps)
+        self._cut = LiveWindow(channels, about.channels, rate, epoch, steps)
+        self._columns = [channel.column for channel in self._cut.inputs]
+        self._scales = np.array([[channel.scale] for channel in self._cut.inputs])
+        self.key = (about.channels, rate, epoch, wanted, steps)
         """Equal for preprocessors that give the same window."""
         self._wanted = epoch.columns(wanted)
         self.low, self.high = self._cut.low, self._cut.high
@@ -86,6 +129,19 @@ class OnlinePreprocessor:
             return self._cut(np.multiply(stretch, self._scales, order="C"))[:, self._wanted]
 
 
+def _reference_as_trained(
+    about: Description, channels: Sequence[ChannelInfo], steps: Preprocessing
+) -> tuple[Sequence[ChannelInfo], Preprocessing]:
+    """The EEG channels that the model lacks were left out or bad, and so not in its average."""
+    if about.recipe and about.recipe.channels:
+        kept = pick_channels(channels, about.recipe.channels)
+        channels = [channel for channel in channels if channel.name in kept]
+    own = {name.lower() for name in about.channels}
+    others = [c.name for c in channels if c.kind == "eeg" and c.name.lower() not in own]
+    bad = tuple(others) if is_averaged(steps) and "eeg" in (about.kinds or ["eeg"]) else ()
+    return channels, steps.model_copy(update={"bad_channels": bad})
+
+
 def _trained_rate(about: Description, rate: float) -> float | None:
     trained = about.recorded_rates or (about.sfreq,)
     return next((one for one in trained if abs(rate - one) <= RATE_TOLERANCE * one), None)
@@ -93,7 +149,7 @@ def _trained_rate(about: Description, rate: float) -> float | None:
 
 def misfit(about: Description, header: StreamHeader) -> Problem | None:
     """How a stream differs from those that the model was trained on, if it does."""
-    by_name = {channel.name.lower(): channel for channel in stream_channels(header).channels}
+    by_name = {channel.name.lower(): channel for channel in live_channels([about], header).channels}
     differences = []
     if missing := [name for name in about.channels if name.lower() not in by_name]:
         differences.append(
@@ -111,7 +167,9 @@ def misfit(about: Description, header: StreamHeader) -> Problem | None:
 def best_fit(headers: Sequence[StreamHeader], abouts: Sequence[Description]) -> int:
     """The position of the first stream that has the most of the models' channels."""
     wanted = {name.lower() for about in abouts for name in about.channels}
-    names = ({one.name.lower() for one in stream_channels(header).channels} for header in headers)
+    names = (
+        {one.name.lower() for one in live_channels(abouts, header).channels} for header in headers
+    )
     return int(np.argmax([len(wanted & own) for own in names]))
 
 
@@ -124,14 +182,13 @@ class WindowCutter:
         header: StreamHeader,
         probe: NDArray,
         unit: str | None,
-        protocol: Protocol | None,
     ) -> None:
-        recipe, declared = abouts[0].recipe, protocol.streams if protocol else ()
-        found = stream_channels(
-            header, declared, [probe], unit=unit or (recipe.unit if recipe else None)
-        )
+        found = live_channels(abouts, header, [probe], unit)
         note(*(f"'{header.name}': {problem}" for problem in (*found.notes, *found.problems)))
         self._each = [OnlinePreprocessor(about, header, found.channels) for about in abouts]
+        given = abouts[0].recipe and abouts[0].recipe.delay
+        self.delay = header.delay if given is None or header.simulated else given
+        """Seconds by which the amplifier's stamps are late."""
         self.low = min(one.low for one in self._each)
         self.high = max(one.high for one in self._each)
 
@@ -159,13 +216,12 @@ class SignalWindows:
         pull: Pull,
         clock: Clock,
         unit: str | None,
-        protocol: Protocol | None = None,
     ) -> None:
         self.header, self._pull = header, pull
         self._buffer = StreamBuffer(header.rate, _PROBE_TIMEOUT)
         probe = self._probe(clock)
-        self._cutter = cutter = WindowCutter(abouts, header, probe[1], unit, protocol)
-        self.lead = max(0, -cutter.low) / header.rate
+        self._cutter = cutter = WindowCutter(abouts, header, probe[1], unit)
+        self.lead = max(0, -cutter.low / header.rate - cutter.delay)
         """The seconds before a prompt that its windows need."""
         self.check = ""
         """The checksum of the windows that were cut last."""
@@ -181,6 +237,7 @@ class SignalWindows:
 
     def at(self, prompt: float) -> list[NDArray[np.float64]] | None:
         """Each model's window. None if it is too soon, and empty if samples were lost."""
+        prompt += self._cutter.delay
         if self._buffer.last_stamp < prompt + (self._cutter.high - 2) / self.header.rate:
             return None
         stamps, values = self._buffer.read()

@@ -51,6 +51,11 @@ class TargetAttempt:
     reached: bool = False
 
     @property
+    def decisions(self) -> int:
+        """The turns that gave a word."""
+        return sum(turn.outcome == "word" for turn in self.turns)
+
+    @property
     def errors_undone(self) -> int:
         """Errors after which the target came as near as before. With no target, the undos."""
         if self.target is None:

@@ -43,7 +43,7 @@ def _serve(out: TextIO) -> None:
 
         def open_signal(abouts: Sequence[Description]) -> SignalWindows:
             index = best_fit(headers, abouts)
-            return SignalWindows(abouts, headers[index], signals[index].pull, clock, None, protocol)
+            return SignalWindows(abouts, headers[index], signals[index].pull, clock, None)
 
         engine = FeedbackEngine(
             protocol, start.job, clock, open_signal, lambda: time.sleep(_RECORDER_LAG), answer

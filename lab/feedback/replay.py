@@ -105,12 +105,12 @@ class _RecordedSignal:
         times, probe = synchronized_stamps(stream)[0], stream.read(0, round(stream.header.rate))
         self._times = np.maximum.accumulate(times)
         described = LabSetup.recorded(header).describe(stream.header)
-        self._cutter = WindowCutter(self.model.decoder.abouts, described, probe, None, protocol)
+        self._cutter = WindowCutter(self.model.decoder.abouts, described, probe, None)
 
     def windows(self, time: float, check: str) -> list[Window]:
         """Stamps are smoothed differently live, so the checksum says which samples it was."""
         cutter, reach = self._cutter, round(_SEARCH * self._stream.header.rate)
-        nearest = int(np.searchsorted(self._times, time))
+        nearest = int(np.searchsorted(self._times, time + cutter.delay))
         first = max(0, nearest - reach + cutter.low)
         values = self._stream.read(first, nearest + reach + cutter.high)
         for shift in sorted(range(-reach, reach), key=abs):

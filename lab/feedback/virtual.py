@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from ...analysis.models.saved import Description
 from ...paradigms.planning.plan import Phase
 from ...paradigms.presentation.clocks import Clock
+from ...paradigms.presentation.supervisor import Supervisor
 from ...paradigms.schema.protocol import Protocol
 from ..control.preprocessing import SignalWindows, best_fit
-from ..simulated.keys import SimulatedKeys
 from ..simulated.recording import VirtualRecording
 from .engine import FeedbackEngine
 from .supervisor import Cue, DecoderJob, FeedbackSupervisor
@@ -16,23 +16,28 @@ _SETTLE = 1.0
 
 
 class VirtualDecoder(FeedbackSupervisor):
-    """Also presses the simulated participant's keys."""
+    """``hand`` presses the simulated participant's keys."""
 
     def __init__(
-        self, protocol: Protocol, job: DecoderJob, recording: VirtualRecording, clock: Clock
+        self,
+        protocol: Protocol,
+        job: DecoderJob,
+        recording: VirtualRecording,
+        clock: Clock,
+        hand: Supervisor,
     ) -> None:
         super().__init__()
 
         def open_signal(abouts: Sequence[Description]) -> SignalWindows:
             index = best_fit(recording.headers, abouts)
             pull = recording.follow(index, clock)
-            return SignalWindows(abouts, recording.headers[index], pull, clock, None, protocol)
+            return SignalWindows(abouts, recording.headers[index], pull, clock, None)
 
         def flush() -> None:
             clock.wait_until(clock.now() + _SETTLE)
             recording.record_until(clock.now())
 
-        self._hand = SimulatedKeys(job.seed)
+        self._hand = hand
         self._engine = FeedbackEngine(protocol, job, clock, open_signal, flush, self.receive)
 
     def tell(self, number: int, cue: Cue | None) -> None:

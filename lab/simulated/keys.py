@@ -1,6 +1,6 @@
 """The simulated participant's key presses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...paradigms.planning.plan import Phase
@@ -14,9 +14,14 @@ REDONE_TRIALS = 0.05
 
 
 class SimulatedKeys(Supervisor):
-    """Answers, after a realistic delay, in the phases that listen for keys."""
+    """Answers, after a realistic delay, in the phases that listen for keys.
 
-    def __init__(self, seed: int) -> None:
+    On a virtual clock nothing listens to the voice. ``voice_heard`` then gives, for a trial, the
+    seconds after which a phase that waits for the voice would end.
+    """
+
+    def __init__(self, seed: int, voice_heard: Callable[[int | None], float] | None = None) -> None:
+        self._voice_heard = voice_heard
         self._random, self._redos = SeededRandom(seed, "keys"), SeededRandom(seed, "redo")
         self._onset = 0.0
         self._presses: list[_Press] = []
@@ -42,6 +47,9 @@ class SimulatedKeys(Supervisor):
 
     def _answer(self, phase: Phase) -> tuple[float, list[str]] | None:
         random = self._random
+        is_silent = phase.condition == "covert" and phase.duration
+        if self._voice_heard and "voice" in phase.until and not is_silent:
+            return self._voice_heard(phase.trial), ["voice"]
         if phase.typed:
             knows = random.uniform(0, 1) < RIGHT_ANSWERS
             text = (phase.correct or phase.trial_label) if knows else "?"

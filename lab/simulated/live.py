@@ -36,7 +36,7 @@ class LiveAmplifier:
         self._participant = SimulatedParticipant(
             protocol, Simulation(**behaviour), seed=seed, start=0.0
         )
-        self.headers = [amplifier.header() for amplifier in self._participant.amplifiers]
+        self.headers = [source.header() for source in self._participant.sources]
         self._outlets = [lsl.open_outlet(header) for header in self.headers]
 
     def serve(self, stop: threading.Event) -> None:
@@ -47,12 +47,13 @@ class LiveAmplifier:
             time.sleep(_TICK)
             self._follow_markers()
             elapsed = lsl.local_clock() - LATENCY - participant.start
-            for amplifier, outlet in zip(participant.amplifiers, self._outlets, strict=True):
-                rate = amplifier.montage.rate
-                samples = np.arange(amplifier.position, int(elapsed * rate))
+            streams = zip(participant.sources, self.headers, self._outlets, strict=True)
+            for source, header, outlet in streams:
+                rate = header.rate
+                samples = np.arange(source.position, int(elapsed * rate))
                 if len(samples):
                     stamps = participant.start + samples / rate
-                    outlet.push_chunk(amplifier.read(len(samples)), stamps.tolist())
+                    outlet.push_chunk(source.read(len(samples)), stamps.tolist())
 
     def _follow_markers(self) -> None:
         pylsl = lsl.library()

@@ -17,12 +17,14 @@ from ...recorder.xdf import XdfWriter
 from ..feedback.supervisor import DecoderJob
 from ..session.header import describe_session
 from ..terminal.output import progress_bar
+from ..voice.simulated import speech_latency
 from . import Simulation
 from .keys import SimulatedKeys
 from .participant import SimulatedParticipant
 from .recording import PIECE, START, VirtualRecording
 
 MARGIN = 3.0
+_HEARD_AFTER = 0.08
 
 
 def simulate(
@@ -60,11 +62,14 @@ def simulate(
     )
     job = DecoderJob.of(plan.phases, seed, model, path) if uses_decoder(protocol) else None
     with XdfWriter(path, overwrite=overwrite) as writer:
-        recording, supervisor = VirtualRecording(writer, header, participant), SimulatedKeys(seed)
+        recording, supervisor = (
+            VirtualRecording(writer, header, participant),
+            SimulatedKeys(seed, lambda trial: speech_latency(noise_seed, trial) + _HEARD_AFTER),
+        )
         if job:
             from ..feedback.virtual import VirtualDecoder
 
-            supervisor = VirtualDecoder(protocol, job, recording, clock)
+            supervisor = VirtualDecoder(protocol, job, recording, clock, supervisor)
         outputs = Outputs(display)
         Runner(plan, outputs, clock=clock, markers=recording.markers, supervisor=supervisor).play()
         end = clock.now() + after + MARGIN

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...analysis.voice.turns import SPOKEN
 from ...paradigms.markers import PASSIVE_LABELS, Marker
 from ...paradigms.schema.protocol import Protocol, Stream
 from ...recorder.simulation import Action, Montage, SimulatedAmplifier
 from ..errors import LabError
+from ..voice.simulated import SimulatedVoice, speech_latency
 from . import Simulation
 
 DEFAULT_RATE = 250.0
 MIN_RATE = 20.0
 DEFAULT_CHANNELS = tuple("Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2".split())
 SHORTEST_ACTION = 0.5
+_MOVING = {*SPOKEN, "mouthed", "mimed"}
 _EARLY, _ARTEFACT = 0.05, 1.0
 LATENCY_MEAN, LATENCY_SPREAD = 0.2, 0.07
 
@@ -31,7 +34,13 @@ class SimulatedParticipant:
         self.amplifiers = [
             SimulatedAmplifier(_montage(stream), mains=protocol.mains, seed=seed, **strengths)
             for stream in protocol.streams
+            if stream.type.lower() != "audio"
         ]
+        self.voice = None
+        if protocol.record == "voice" or len(self.amplifiers) < len(protocol.streams):
+            self.voice = SimulatedVoice(protocol, seed=seed, slips=simulation.slips)
+        self.sources = [*self.amplifiers, self.voice] if self.voice else self.amplifiers
+        """Everything that gives a stream."""
         self.actions: list[Action] = []
         """The ground truth: what was done, and when."""
         self._seed, self._simulation = seed, simulation
@@ -49,7 +58,9 @@ class SimulatedParticipant:
 
     def see(self, text: str, stamp: float) -> None:
         """React to a marker."""
-        if not (marker := Marker.parse(text)) or marker.kind:
+        if (marker := Marker.parse(text)) and self.voice:
+            self.voice.see(marker, stamp - self.start)
+        if not marker or marker.kind:
             return
         if stamp < self._planned_end - _EARLY:  # a key or a decision has ended the phase
             for amplifier in self.amplifiers:
@@ -66,7 +77,7 @@ class SimulatedParticipant:
             onset=stamp - self.start + self._latency(marker),
             duration=min(float(seconds), self._longest[marker.name]),
             tags=tuple(dict.fromkeys([marker.label, *(item if marker.label in item else ())])),
-            overt=marker.fields.get("condition") == "overt",
+            overt=marker.fields.get("condition") in _MOVING,
             muscle=marker.fields.get("muscle"),
         )
         self.actions.append(action)
@@ -76,7 +87,9 @@ class SimulatedParticipant:
             self.amplifiers[0].add_artefact(stamp - self.start, min(action.duration, _ARTEFACT))
 
     def _latency(self, marker: Marker) -> float:
-        """A random reaction time for each trial if EMG is recorded, or else zero."""
+        """A random reaction time for each trial if voice or EMG is recorded, or else zero."""
+        if self.voice:
+            return speech_latency(self._seed, marker.number("trial"))
         if not any(amplifier.montage.emg for amplifier in self.amplifiers):
             return 0.0
         rng = np.random.default_rng([abs(self._seed), marker.number("trial") or 0])

@@ -28,8 +28,8 @@ class VirtualRecording:
         self, writer: XdfWriter, session: SessionHeader, participant: SimulatedParticipant | None
     ) -> None:
         self._writer, self._participant = writer, participant
-        self._amplifiers = participant.amplifiers if participant else []
-        self.headers = [amplifier.header() for amplifier in self._amplifiers]
+        self._sources = participant.sources if participant else []
+        self.headers = [source.header() for source in self._sources]
         self._waiting = deque[tuple[str, float]]()
         self.markers = MarkerSender(lambda text, stamp: self._waiting.append((text, stamp)))
         self._ids = [writer.add_stream(h.to_xml()) for h in (marker_stream(session), *self.headers)]
@@ -64,13 +64,13 @@ class VirtualRecording:
                 self._participant.see(*due[-1])
         stamps = np.array([stamp for _, stamp in due])
         self._writer.write_samples(self._ids[0], stamps, [[text] for text, _ in due])
-        for stream, amplifier, buffer in zip(
-            self._ids[1:], self._amplifiers, self._buffers, strict=True
+        for stream, source, header, buffer in zip(
+            self._ids[1:], self._sources, self.headers, self._buffers, strict=True
         ):
-            rate = amplifier.montage.rate
-            samples = np.arange(amplifier.position, math.floor((time - START) * rate))
+            rate = header.rate
+            samples = np.arange(source.position, math.floor((time - START) * rate))
             if len(samples):
-                piece = START + samples / rate, amplifier.read(len(samples))
+                piece = START + samples / rate, source.read(len(samples))
                 self._writer.write_samples(stream, *piece)
                 buffer.add(*piece)
         if time >= self._offsets_at + PIECE:

@@ -8,6 +8,8 @@ from unspoken.recorder.xdf import read_xdf
 
 from .cli import unspoken
 
+QUICK = ("--pipeline", "tangent-logistic", "--no-controls", "--test", "held-out", "--no-explain")
+
 
 def rehearse(folder, out, design, *options):
     model = ("--model", folder / "model")

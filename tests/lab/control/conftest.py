@@ -1,6 +1,7 @@
 import pytest
 
 from support.cli import unspoken
+from support.control import QUICK
 from support.protocols import write_protocol
 
 # beeps-short-long with fewer trials and channels. The filter and the other rate make the
@@ -12,7 +13,6 @@ streams:
   - {type: EEG, rate: 500 Hz, channels: [F7, F3, F4, F8, T7, C3, Cz, C4, T8, P3, P4, Oz]}
 preprocessing: {band: 4 to 40 Hz, filter_order: 4, resample: 256 Hz, causal: true}
 """
-QUICK = ("--pipeline", "tangent-logistic", "--no-controls", "--test", "held-out", "--no-explain")
 
 
 def calibrate(folder, effect):

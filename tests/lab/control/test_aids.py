@@ -15,7 +15,7 @@ from unspoken.recorder.xdf import Channel, StreamHeader
 from unspoken.recorder.xdf.header import describe
 
 from support.cli import unspoken
-from support.control import events_of, rehearse, summary_of
+from support.control import QUICK, events_of, rehearse, summary_of
 from support.protocols import write_protocol
 
 TWO = [Option("in", 0), Option("cooperate", 1)]
@@ -170,9 +170,7 @@ def test_the_pointer_draws_a_new_pair_for_each_step(tmp_path):
     """
     protocol, recording = write_protocol(tmp_path, text), tmp_path / "four.xdf"
     unspoken("simulate", protocol, "--out", recording, "--effect", 3)
-    quick = ("--pipeline", "tangent-logistic", "--no-controls", "--test", "held-out", "--causal")
-    quick += ("--no-explain",)
-    unspoken("train", recording, *quick, "--out", tmp_path / "model")
+    unspoken("train", recording, *QUICK, "--causal", "--out", tmp_path / "model")
     summary = rehearse(tmp_path, tmp_path / "out", "pointer", "--targets", 2, "--effect", 3)
     decisions = events_of(tmp_path / "out", "decision")
     assert (summary["reached"], summary["chance"]) == (2, 0.5)
@@ -186,7 +184,7 @@ def test_a_new_model_waits_for_no_sample_after_its_window(calibrated):
     about = load_models(calibrated / "model", None, None)[0].about
     desc = describe([Channel(name, "EEG", "microvolts") for name in about.channels])
     header, probe = StreamHeader("a", "EEG", 12, 500, "float32", desc=desc), np.ones((500, 12))
-    assert WindowCutter([about], header, probe, None, None).high <= 500
+    assert WindowCutter([about], header, probe, None).high <= 500
 
 
 def test_partial_online_runs_on_real_speech_emg(shared_data, tmp_path):
@@ -199,3 +197,27 @@ def test_partial_online_runs_on_real_speech_emg(shared_data, tmp_path):
     assert summary["rejected"]["noisy"] < 0.1 * summary["steps"]
     assert summary["accuracy_without_prediction"] > 0.6
     assert summary["p_value"] < 0.01
+
+
+@pytest.mark.parametrize("steps", ["--reference average --bad Oz", "--reference T7,T8"])
+def test_a_reference_is_the_same_live_and_survives_a_repair(calibrated, tmp_path, steps):
+    recording = calibrated / "calibration.xdf"
+    unspoken(
+        "train",
+        recording,
+        *QUICK,
+        *steps.split(),
+        "--analysis",
+        "words in 1 s",
+        "--out",
+        tmp_path / "model",
+    )
+    model = analysis.load_model(tmp_path / "model")
+    rehearse(tmp_path, tmp_path / "a", "maze", "--targets", 1, "--effect", 0.5, "--no-recentre")
+    offline = analysis.apply_model(model, tmp_path / "a" / "control.xdf")["p(in)"]
+    live = [float(d["p"].split(",")[0]) for d in events_of(tmp_path / "a", "decision")]
+    np.testing.assert_allclose(live, offline, atol=1e-6)
+    options = ("--targets", 3, "--effect", 3, "--artefacts", 0.5, "--repair")
+    summary = rehearse(tmp_path, tmp_path / "b", "maze", *options)
+    assert summary["repaired"] > 5
+    assert summary["accuracy"] > 0.9

@@ -11,7 +11,7 @@ from unspoken.lab.control.decoder import Decoder, load_models
 from unspoken.lab.control.summary import TargetAttempt, Turn, summarise, summary_lines
 
 from support.cli import unspoken
-from support.control import events_of, rehearse, summary_of
+from support.control import QUICK, events_of, rehearse, summary_of
 from support.paths import FORMATS
 from support.xdf import by_pyxdf
 
@@ -169,17 +169,7 @@ def test_an_earlier_session_is_never_overwritten(calibrated, tmp_path):
 
 
 def test_a_model_that_looks_ahead_is_refused(demo_recording, tmp_path):
-    quick = (
-        "--pipeline",
-        "tangent-logistic",
-        "--no-controls",
-        "--test",
-        "held-out",
-        "--no-explain",
-        "--band",
-        4,
-        30,
-    )
+    quick = (*QUICK, "--band", 4, 30)
     unspoken("train", demo_recording, *quick, "--out", tmp_path / "model")
     options = ("--model", tmp_path / "model", "--design", "pointer", "--simulate", "--targets", 2)
     assert "--causal" in unspoken("control", *options, "--out", tmp_path / "a", ok=False).err
