@@ -15,6 +15,7 @@ from ..errors import AnalysisError
 from ..io.opening import OpenRecordings, Paths
 from ..io.recording import Recording, keep_channels
 from ..io.session import Session
+from ..voice.epochs import apply_voice
 from . import external_events, protocol_events
 from .assembly import assemble, cut_all, plan_cuts, require_alike, shared_channels
 from .candidates import Candidate, Cut
@@ -112,6 +113,7 @@ def make_epochs(
     steps = {"band": band, "notch": notch, "resample": resample, "causal": causal}
     plan = plan_epochs(paths, recipe, events, names, tmin, tmax, **given, **steps, **options)
     plan.provenance.onsets = move_to_onsets(plan.candidates)
+    apply_voice(plan.sessions, plan.candidates)
     for recording in plan.recordings:
         keep_channels(recording, plan.recipe.channels)
     return cut_candidates(plan.recordings, plan.candidates, plan.steps, plan.provenance)
@@ -288,7 +290,7 @@ def cut_candidates(
             candidate.more["duration"] = round(own.last / own.rate, 6)
     reasons = Counter(candidate.dropped for candidate in candidates if candidate.dropped)
     losses = [f"{count} of {len(candidates)} dropped: {why}." for why, count in reasons.items()]
-    provenance.notes += _messages(recordings)
+    provenance.notes += file_messages(recordings, [r.messages for r in recordings])
     for note in provenance.notes:
         log.warning("%s", note)
     if not len(cut.data):
@@ -311,11 +313,11 @@ def cut_candidates(
     return epochs
 
 
-def _messages(recordings: Sequence[Recording]) -> list[str]:
-    """Each file's problems and notes. What many files have alike is said once."""
+def file_messages(recordings: Sequence[Recording], messages: Sequence[list[str]]) -> list[str]:
+    """Each file's messages under its name. What many files have alike is said once."""
     alike: dict[str, list[str]] = {}
-    for recording in recordings:
-        for text in recording.messages:
+    for recording, own in zip(recordings, messages, strict=True):
+        for text in own:
             key = re.sub(r"\d[\d.,]*", "", text) if len(recordings) > 20 else text
             alike.setdefault(key, []).append(f"{recording.path.name}: {text}")
     lines = []

@@ -80,9 +80,7 @@ def _faulty(cut: Cut, steps: Preprocessing) -> list[BadChannel]:
             if "eeg" in signal.kinds:
                 found = {bad.name: bad for bad in bad_channels(signal, spans, moving)} | found
     # A filter takes the hum out, and so does a reference if the amplifier has none.
-    return [
-        b for b in found.values() if b.fault != "mains" or not (steps.filters or steps.reference)
-    ]
+    return [b for b in found.values() if b.fault != "hum" or not (steps.filters or steps.reference)]
 
 
 def _rereference(

@@ -20,7 +20,7 @@ from ...paradigms.schema.epochs import (
     comma_list,
 )
 from ...paradigms.schema.protocol import PROTOCOL_VERSION, Protocol
-from ...paradigms.schema.quantities import Hertz, Seconds
+from ...paradigms.schema.quantities import Hertz, parse_quantity
 from ...paradigms.text_files import read_text
 from ..errors import AnalysisError
 from ..io.labels import KINDS
@@ -52,6 +52,11 @@ def _kind(text: object) -> str:
     return kind
 
 
+def _offset(value: object) -> float:
+    """Seconds. The clock of a table of events may be years away, as Unix time is."""
+    return parse_quantity(value, {"": 1, "s": 1, "ms": 1e-3}, "a time. Write it like 0.05 or 50ms")
+
+
 def _bits(value: object) -> int:
     with suppress(ValueError):
         if 0 < (mask := int(str(value), 0)) < 1 << 62:
@@ -80,7 +85,7 @@ class Recipe(Settings):
     """The bits of a trigger channel that hold the code."""
     times: Literal["markers", "triggers"] = "markers"
     """Whether Unspoken's own phases are timed by their markers, or by their trigger codes."""
-    delay: Seconds | None = None
+    delay: Annotated[float, BeforeValidator(_offset)] | None = None
     """What is added to every event's time, in place of a delay that the stream declares."""
     event_table: Text | None = None
     """A table of events beside the recording, such as a PsychoPy log."""

@@ -11,8 +11,8 @@ from ..epoching.build import READING_OPTIONS, make_epochs
 from ..epoching.recipe import Recipe, overridden
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
-from ..io.discovery import without_copies, xdf_files_in
-from ..io.opening import Paths, distinct_paths, open_recording
+from ..io.discovery import without_copies
+from ..io.opening import Paths, as_paths, distinct_paths, open_recording
 from ..io.recording import Recording, keep_channels
 from . import continuous
 from .bids import places, require_data_set, write_bids
@@ -23,7 +23,6 @@ log = logging.getLogger("unspoken")
 
 SUFFIXES = {**continuous.SUFFIXES, "numpy": ".npz"}
 _COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".npz": (".tsv",)}
-_FOLDER_FORMATS = (".mff", ".ds")
 _FOR_WHOLE_RECORDINGS = ("events", "stream", "markers", "unit", "channels", *READING_OPTIONS)
 
 
@@ -42,7 +41,7 @@ def export(
 
     Parameters
     ----------
-    paths : recordings, or folders that are searched for XDF files.
+    paths : recordings, or folders that are searched for them.
     out : a file with the format's suffix, or a folder.
     format : ``bids``, ``fif``, ``brainvision``, ``edf`` or ``eeglab`` for whole, unfiltered
         recordings, or ``numpy`` for epochs. By default, what ``out`` ends in, or else ``bids``.
@@ -54,8 +53,8 @@ def export(
     -------
     The main file of each export.
     """
-    given, out = distinct_paths(paths), Path(out)
-    inputs = distinct_paths([file for path in given for file in _files(path)])
+    given, out = as_paths(paths), Path(out)
+    inputs = distinct_paths(given)
     format, labels = _format(format, out), {"subject": subject, "session": session, "task": task}
     if format != "bids" and any(labels.values()):
         raise AnalysisError("--subject, --session and --task are for BIDS. Leave them out.")
@@ -91,14 +90,6 @@ def _log_messages(recording: Recording) -> None:
         recording.notes.append("It is simulated data.")
     for note in recording.messages:
         log.warning("%s: %s", recording.path.name, note)
-
-
-def _files(path: Path) -> list[Path]:
-    if not path.is_dir() or path.suffix in _FOLDER_FORMATS:
-        return [path]
-    if not (found := xdf_files_in(path)):
-        raise AnalysisError(f"There is no XDF file in {path}. Check the path, or name the files.")
-    return found
 
 
 def _format(asked: str | None, out: Path) -> str:

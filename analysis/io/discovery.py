@@ -5,9 +5,11 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
+from ..errors import AnalysisError
 from .naming import Name, entity, in_order, name_of, stem
 
 if TYPE_CHECKING:  # a study that has nothing to compute must not load NumPy or MNE
@@ -18,7 +20,10 @@ _PIECE_VALUES = 1 << 20
 ENDINGS = (
     ".xdf", ".xdfz", ".xdf.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt", ".fif", ".fif.gz",
 )  # fmt: skip
+TABLE_ENDINGS = (".csv", ".tsv", ".txt")
+FOLDER_FORMATS = (".mff", ".ds", ".mefd")
 MAX_FILES = 10_000
+_LOG = re.compile(r"(?<![a-z])(events?|log|markers?|channels|electrodes|participants)$", re.I)
 _SPLIT_OFF = re.compile(r"[-_](raw|eeg|epo)-\d+\.fif$", re.I)
 _NOT_RECORDINGS = re.compile(r"[-_](ave|ica|cov|fwd|inv|trans|proj|eve|annot)\.fif(\.gz)?$", re.I)
 
@@ -67,8 +72,12 @@ class FoundRecording:
 
 
 def walk(folder: Path, left_out: LeftOut, broken: LeftOut) -> Iterator[Path]:
-    """The files with a recording's ending. Hidden folders, such as the cache, are not entered."""
+    """The files with a recording's ending. Hidden folders, such as the cache, are not entered.
+
+    Tables of samples count only if there is nothing else: beside a recording, they are its logs.
+    """
     seen: set[Path] = set()
+    tables: list[Path] | None = []
 
     def unreadable(error: OSError) -> None:
         name = Path(error.filename).relative_to(folder).as_posix()
@@ -89,7 +98,36 @@ def walk(folder: Path, left_out: LeftOut, broken: LeftOut) -> Iterator[Path]:
         for name in sorted(files):
             other = name.startswith(".") or _SPLIT_OFF.search(name) or _NOT_RECORDINGS.search(name)
             if name.lower().endswith(ENDINGS) and not other:
+                tables = None
                 yield here / name
+            elif tables is not None and name.lower().endswith(TABLE_ENDINGS) and not other:
+                tables.append(here / name)
+    for path in tables or ():
+        if _holds_samples(path):
+            yield path
+        else:
+            left_out[path.relative_to(folder).as_posix()] = (
+                "It does not look like a table of samples."
+            )
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether a text file's rows are many, and mostly numbers."""
+    try:
+        with path.open("rb") as file:
+            lines = file.read(1 << 18).replace(b"\0", b"").splitlines()[5:200]
+    except OSError:
+        return True  # opening it will say what is wrong
+    cells = [cell for line in lines[:-1] for cell in re.split(rb"[,;\t| ]+", line) if cell]
+    numbers = sum(bool(re.fullmatch(rb'"?[+-]?[\d.:-]+([eE][+-]?\d+)?"?', cell)) for cell in cells)
+    return len(lines) >= 25 and numbers > len(cells) / 2 and not _LOG.search(path.stem)
+
+
+def bids_subjects(folder: Path) -> list[str]:
+    """The participants of a BIDS data set. Any other folder has none."""
+    if not (folder / "dataset_description.json").is_file():
+        return []
+    return sorted((sub.name.removeprefix("sub-") for sub in folder.glob("sub-*/")), key=in_order)
 
 
 def pieces(path: Path) -> list[Path]:
@@ -186,22 +224,37 @@ def _overlap(file: FoundRecording, other: FoundRecording) -> bool:
     return same_part and file.span[0] <= other.span[1] and other.span[0] <= file.span[1]
 
 
-def xdf_files_in(folder: Path) -> list[Path]:
-    """The XDF files below a folder, but not the repaired copy of another."""
-    found = {path for path in walk(folder, {}, {}) if path.suffix.lower() == ".xdf"}
-    return sorted(found - {path.with_stem(f"{path.stem}-repaired") for path in found})
+def recordings_in(folder: Path) -> list[Path]:
+    """The recordings below a folder, without repaired copies. Epochs count only if alone."""
+    found = set(islice(walk(folder, {}, {}), MAX_FILES + 1))
+    if len(found) > MAX_FILES:
+        raise AnalysisError(
+            f"{folder} holds more than the limit of {MAX_FILES:,} recordings. Give a folder in it."
+        )
+    found -= {path.with_stem(f"{path.stem}-repaired") for path in found}
+    whole = {path for path in found if not re.search(r"[-_]epo\.fif", path.name, re.I)} or found
+    if not whole:
+        raise AnalysisError(
+            f"There is no recording in {folder}. Their names end in "
+            f"{', '.join(ENDINGS + TABLE_ENDINGS)}. Check the path, or name the files."
+        )
+    return sorted(whole, key=lambda path: in_order(path.as_posix()))
 
 
 def without_copies(recordings: Iterable["Recording"]) -> list["Recording"]:
     """Leave out, with a note, each open recording that has the markers and samples of another."""
     kept: list[Recording] = []
+    alike: dict[object, list[Recording]] = {}
     for recording in recordings:
-        if twin := next((other for other in kept if _same(other, recording)), None):
+        main = recording.signals[0]
+        others = alike.setdefault((main.timeline.span, main.read(0, 2).tobytes()), [])
+        if twin := next((other for other in others if _same(other, recording)), None):
             log.warning(
                 "%s is the same recording as %s, and is left out.", recording.path, twin.path
             )
         else:
             kept.append(recording)
+            others.append(recording)
     return kept
 
 
@@ -209,7 +262,7 @@ def _same(one: "Recording", other: "Recording") -> bool:
     import numpy as np
 
     first, second = one.signals[0], other.signals[0]
-    if first.timeline.span != second.timeline.span or first.channels != second.channels:
+    if first.channels != second.channels:
         return False
     if [track.values for track in one.tracks] != [track.values for track in other.tracks]:
         return False

@@ -22,7 +22,7 @@ def trigger_tracks(
     signal: Signal, selection: Selection, notes: list[str], mask: int | None = None
 ) -> list[MarkerTrack]:
     """The events in a signal's trigger channels, or in the channel that ``--markers`` names."""
-    named = selection.markers is not None
+    named = selection.markers is not None and not selection.event_table
     if named:
         key = standard_name(selection.markers or "").lower()
         lines = [c for c in signal.channels if key in (c.name.lower(), c.label.lower() or None)]
@@ -96,14 +96,15 @@ def choose_track(recording: Recording, wanted: str) -> None:
 
 def with_json_fields(track: MarkerTrack) -> MarkerTrack:
     """Markers like ``{"word": "yes"}`` can be named as ``word:yes``. Their fields are metadata."""
-    fields = [_json_fields(row) for row in track.values]
+    fields = [json_fields(row) for row in track.values]
     if not any(fields):
         return track
     aliases = [[f"{key}:{value}" for key, value in row.items()] for row in fields]
     return replace(track, aliases=aliases, columns=fields)
 
 
-def _json_fields(row: Sequence[str]) -> dict[str, object]:
+def json_fields(row: Sequence[str]) -> dict[str, object]:
+    """The plain fields of a marker that is a JSON object."""
     if len(row) == 1 and row[0].lstrip().startswith("{") and len(row[0]) < 10_000:
         with suppress(ValueError, RecursionError):
             fields = json.loads(row[0]).items()

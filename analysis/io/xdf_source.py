@@ -50,7 +50,7 @@ class XdfSource:
         self.file = replace(whole, streams=[s for s in whole.streams if s in self.chains])
         """The file without the streams that repeat or continue another."""
         self.problems = list(whole.damage)
-        self.notes = [f"'{s.header.name}' was recorded twice; it counts once." for s in self.copies]
+        self.notes: list[str] = []
         self.declared_delays = True
         """Whether to subtract the delays that streams declare."""
 
@@ -107,7 +107,10 @@ class XdfSource:
     def fresh(self) -> "XdfSource":
         """The same parsed file, without what was found in its streams."""
         source = copy(self)
-        source.problems, source.notes = list(self.file.damage), []
+        source.problems = list(self.file.damage)
+        source.notes = [
+            f"'{s.header.name}' was recorded twice; it counts once." for s in self.copies
+        ]
         return source
 
     def track(self, stream: XdfStream, mask: int | None = None) -> MarkerTrack:

@@ -1,8 +1,9 @@
 """Cut recordings into labelled epochs, saved for MNE.
 
-Unspoken's own recordings carry their protocol and need no options. For other XDF, EDF
-or BDF files, name the markers with --event. Each such file is a run, and is not
-filtered, baselined or rejected unless you ask.
+Unspoken's own recordings carry their protocol and need no options. For other files
+(XDF, EDF, BDF, BrainVision, EEGLAB, CSV, BIDS and more), name the markers with --event;
+'unspoken inspect' suggests how. Each such file is a run, and is not filtered,
+baselined or rejected unless you ask.
 
 examples:
   unspoken epoch words.xdf --out words-epo.fif
@@ -23,7 +24,9 @@ from . import epoch_options, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="the recordings")
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders"
+    )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="F-epo.fif", help="the file to write"
     )

@@ -19,7 +19,7 @@ from . import epoch_options, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of XDF files")
+    add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
     add("--out", type=Path, required=True, metavar="PATH",
         help="a folder, or a file ending in .fif, .vhdr, .edf, .set or .npz")  # fmt: skip
     add("--format", type=str.lower, choices="bids fif brainvision edf eeglab numpy".split(),

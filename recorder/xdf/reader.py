@@ -1,6 +1,11 @@
 """Reads every whole sample of a file, however it was cut or damaged, and says what is wrong."""
 
+import gzip
 import math
+import shutil
+import tempfile
+import weakref
+import zlib
 from array import array
 from bisect import bisect_right
 from dataclasses import dataclass, field, replace
@@ -20,6 +25,7 @@ from .samples import NumberRows, decode_texts, fill_stamps
 
 MAX_STREAMS = 10_000
 MAX_TEXT_CHUNK = 256_000_000
+MAX_UNPACKED_BYTES = 50_000_000_000
 _BLOCK_BYTES = 1 << 20
 _MAX_LISTED = 20
 _AUDIO_STAMPS_PER_SECOND = 100
@@ -52,6 +58,8 @@ class XdfStream:
     """The samples of a string stream."""
     footer_count: int | None = None
     blocks: list[SampleBlock] = field(default_factory=list, repr=False)
+    unpacked: object = field(default=None, repr=False)
+    """Keeps the temporary copy of a compressed file."""
 
     def __len__(self) -> int:
         return self.blocks[-1].first + self.blocks[-1].samples if self.blocks else 0
@@ -146,7 +154,9 @@ def read_xdf(path: str | Path) -> XdfFile:
     path = Path(path).absolute()
     try:
         with path.open("rb") as file:
-            _require_magic(file.read(len(chunks.MAGIC)), path)
+            if (start := file.read(len(chunks.MAGIC))).startswith(b"\x1f\x8b"):
+                return _read_compressed(path)
+            _require_magic(start, path)
             return _Scan(path, file).run()
     except FileNotFoundError:
         raise XdfError(f"There is no file {path}. Check the path.") from None
@@ -154,9 +164,39 @@ def read_xdf(path: str | Path) -> XdfFile:
         raise XdfError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
+class TemporaryFolder:
+    """A folder that is deleted with its last user, or when the program ends."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="unspoken-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+def _read_compressed(path: Path) -> XdfFile:
+    """Unpack an .xdfz into a temporary file, which lasts as long as its streams do."""
+    folder, damage = TemporaryFolder(), []
+    plain = folder.path / path.name
+    with gzip.open(path) as packed, plain.open("w+b") as file:
+        try:
+            while piece := packed.read1(_BLOCK_BYTES):
+                if not file.tell():
+                    _require_magic(piece[: len(chunks.MAGIC)], path)
+                if file.write(piece) and file.tell() > MAX_UNPACKED_BYTES:
+                    raise XdfError(
+                        f"{path} is over the limit of 50 GB unpacked. Unpack it yourself."
+                    )
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            text = (
+                f"The compressed file is cut short or damaged ({error}). All before that was read."
+            )
+            damage.append(Problem("damaged", text))
+        found = _Scan(path, file).run()
+    for stream in found.streams:
+        stream.path, stream.unpacked = plain, folder
+    return replace(found, damage=damage + found.damage)
+
+
 def _require_magic(start: bytes, path: Path) -> None:
-    if start.startswith(b"\x1f\x8b"):
-        raise XdfError(f"{path} is compressed. Unpack it with gzip first.")
     if start != chunks.MAGIC:
         cause = "it does not start with 'XDF:'" if start else "it is empty"
         raise XdfError(f"{path} is not an XDF file: {cause}. Check that it is the right file.")

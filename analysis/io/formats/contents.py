@@ -78,6 +78,9 @@ def build_recording(path: Path, contents: Contents, selection: Selection) -> Rec
         plain = [[row[-1].removeprefix("marker/")] for row in rows]
         track = MarkerTrack("events", "annotations", np.array(times), rows, None, durations, plain)
         recording.tracks.append(replace(track, fallback=bool(c.tracks)))
+    for track in (track for track in c.tracks if track.durations and not track.session):
+        listed = map(Event, track.times.tolist(), track.values, track.durations or ())
+        recording.bad_spans += _possible_artefacts(list(listed), c.signals[0].rate)
     taken: set[str] = set()
     bad = {standard_name(name) for name in c.bad_channels}
     for stored in c.signals:
@@ -102,12 +105,16 @@ def build_recording(path: Path, contents: Contents, selection: Selection) -> Rec
     return recording
 
 
+def marks_no_event(event: Event) -> bool:
+    """Whether an annotation can only mean a break or an artefact."""
+    return any(_BREAK.fullmatch(text) or _MARKED_BAD.fullmatch(text) for text in event.row)
+
+
 def _sort_annotations(contents: Contents, bad_spans: list[BadSpan]) -> list[Event]:
     """Take out the annotations that mark breaks and artefacts, and return the rest."""
     markers = []
     for event in sorted(contents.events, key=lambda event: event.time):
         text = "/".join(filter(None, event.row))
-        lasts = event.seconds > 1.5 / contents.signals[0].rate
         if any(map(_BREAK.fullmatch, event.row)):
             contents.breaks.append((event.time, text))
         elif any(map(_MARKED_BAD.fullmatch, event.row)):
@@ -115,11 +122,19 @@ def _sort_annotations(contents: Contents, bad_spans: list[BadSpan]) -> list[Even
             bad_spans.append(BadSpan(event.time, event.seconds, text))
         else:
             markers.append(event)
-            word = event.row[-1]
-            if _SOUNDS_BAD.fullmatch(word) or (lasts and word.lower().startswith("bad")):
-                bad_spans.append(BadSpan(event.time, event.seconds, word, also_marker=True))
+    bad_spans += _possible_artefacts(markers, contents.signals[0].rate)
     bad_spans[:] = dict.fromkeys(bad_spans)  # a data set may list them again beside the file
     return markers
+
+
+def _possible_artefacts(events: Sequence[Event], rate: float) -> list[BadSpan]:
+    """MNE takes whatever starts with 'bad' for an artefact, but it may also be a word to decode."""
+    return [
+        BadSpan(time, seconds, row[-1], also_marker=True)
+        for time, row, seconds in events
+        if _SOUNDS_BAD.fullmatch(row[-1])
+        or (seconds > 1.5 / rate and row[-1].lower().startswith("bad"))
+    ]
 
 
 def _break_problems(recording: Recording, breaks: Sequence[tuple[float, str]]) -> list[Problem]:
