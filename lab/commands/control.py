@@ -136,7 +136,10 @@ def _control(args: argparse.Namespace) -> None:
         accuracy = trials.accuracy() if trials else held_out_accuracy(args.model, model)
     tasks = " and ".join(f"'{one.about.task}'" for one in decoder.models)
     words = ", ".join(f"'{word}'" for word in decoder.words)
-    print(printable(f"Decoding {words} in windows of {decoder.seconds:.2g} s, with {tasks}."))
+    print(
+        printable(f"Decoding {words} in windows of {decoder.seconds:.2g} s, with {tasks}."),
+        flush=True,
+    )
     if not (decoder.detects_rest or args.no_gate):
         note("No model tells rest from speech, so every clean window is taken for a word.")
     if args.repair and len(model.about.channels) < FEW:

@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
         amplifier = LiveAmplifier(source.for_subject(args.subject).protocol, **participant)
         names = printable(", ".join(f"'{header.name}'" for header in amplifier.headers))
         with stop_request() as stop:
-            print(f"Streaming simulated signals as {names}. Ctrl-C stops.")
+            print(f"Streaming simulated signals as {names}. Ctrl-C stops.", flush=True)
             amplifier.serve(stop)
         return
     require_free(args.out, overwrite=args.overwrite)

@@ -138,7 +138,10 @@ def _check_signal(
     names = list(settings.streams)
     if settings.simulation:
         seed, behaviour = settings.seed + OTHER_NOISE, asdict(settings.simulation)
-        names = stack.enter_context(live_amplifier(session.source, seed=seed, **behaviour))
+        own_markers = controller.state.marker_source_id
+        names = stack.enter_context(
+            live_amplifier(session.source, seed=seed, follows=own_markers, **behaviour)
+        )
         resolver.find_exactly(names, CONFIRM_TIMEOUT)
     own = [Stream(type=one.type, name=one.name) for one in settings.setup.streams]
     streams = () if names else tuple(own or [Stream(type=protocol.streams[0].type)])

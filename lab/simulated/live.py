@@ -26,12 +26,17 @@ _TICK = 0.02
 
 
 class LiveAmplifier:
-    """Streams a simulated participant, who follows any Unspoken session that appears."""
+    """Streams a simulated participant, who follows the markers of a session.
 
-    def __init__(self, protocol: Protocol, *, seed: int, **behaviour: float) -> None:
+    ``follows`` is their source id. Without it, any Unspoken session that appears is followed.
+    """
+
+    def __init__(
+        self, protocol: Protocol, *, seed: int, follows: str = "", **behaviour: float
+    ) -> None:
         from .participant import SimulatedParticipant
 
-        self._resolver = StreamResolver()
+        self._resolver, self._follows = StreamResolver(), follows
         self._inlets: dict[str, Any] = {}
         self._participant = SimulatedParticipant(
             protocol, Simulation(**behaviour), seed=seed, start=0.0
@@ -60,7 +65,7 @@ class LiveAmplifier:
         seen = {
             f.header.uid: f
             for f in self._resolver.streams()
-            if f.header.name == markers.STREAM_NAME
+            if f.header.name == markers.STREAM_NAME and self._follows in ("", f.header.source_id)
         }
         for uid in seen.keys() - self._inlets.keys():
             self._inlets[uid] = pylsl.StreamInlet(seen[uid].info, recover=False)
@@ -75,9 +80,11 @@ class LiveAmplifier:
 
 
 @contextmanager
-def live_amplifier(source: ProtocolFile, *, seed: int, **behaviour: float) -> Iterator[list[str]]:
+def live_amplifier(
+    source: ProtocolFile, *, seed: int, follows: str = "", **behaviour: float
+) -> Iterator[list[str]]:
     """Run the amplifier in a process of its own. Gives the source ids of its streams."""
-    settings = [source.tree, lsl.uses_network(), {"seed": seed, **behaviour}]
+    settings = [source.tree, lsl.uses_network(), {"seed": seed, "follows": follows, **behaviour}]
     with start_child(__name__) as child:
         assert child.stdin
         assert child.stdout
