@@ -32,7 +32,7 @@ class Clip:
 
     @classmethod
     def of(cls, values: NDArray, rate: float, start: float) -> "Clip":
-        """One channel's stored values, as a clip at about `SPEECH_RATE`."""
+        """One channel's stored values, as a clip at about `SPEECH_RATE` with no offset."""
         factor = max(1, int(rate // SPEECH_RATE))
         whole = len(values) // factor * factor
         # A plain mean folds a little hiss down, which does no harm here and is very quick.
@@ -42,6 +42,7 @@ class Clip:
         samples *= 1 / (factor * full_scale(values.dtype))
         if values.dtype.kind == "f":
             np.nan_to_num(samples, copy=False, posinf=0, neginf=0)
+        samples -= samples.mean() if whole else 0
         return cls(samples, rate / factor, start + (factor - 1) / 2 / rate)
 
     @property

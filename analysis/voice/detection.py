@@ -109,7 +109,7 @@ def band_power(
     taper, length, bands = _analysis(size, rate, edges)
     if len(clip.samples) < size:
         return np.empty(0), np.empty((0, bands.shape[1]), np.float32)
-    frames = sliding_window_view(clip.samples - clip.samples.mean(), size)[::step]
+    frames = sliding_window_view(clip.samples, size)[::step]
     parts = np.asarray(rfft(frames * taper, length)).view(np.float32)
     times = clip.start + (np.arange(len(frames)) * step + (size - 1) / 2) / clip.rate
     return times, np.square(parts, out=parts) @ bands
@@ -168,10 +168,12 @@ def _extend(faint: NDArray[np.bool_], frame: int, step: int) -> int:
 
 def _refine(clip: Clip, rough: float, noise: Power) -> float:
     """The moment near ``rough`` from which the power stays above the noise."""
-    near = clip.between(rough - 2 * WINDOW, rough + WINDOW)
+    near = clip.between(rough - 6 * WINDOW, rough + WINDOW)
     times, power = band_power(near, _FINE_WINDOW, _FINE_HOP, _EDGES)
-    if not len(times):
-        return rough
+    if (before := times < rough - 2 * WINDOW).any():
+        # More hum and rumble leak into a short window than into a long one.
+        noise = np.maximum(noise, np.median(power[before], axis=0))
+    times, power = times[~before], power[~before]
     evidence = np.minimum(np.log(_excess(power, noise) / _FAINT + _QUIETEST), 0.5)
     return float(times[np.cumsum(evidence).argmin()]) + _FINE_WINDOW / 4
 
@@ -186,7 +188,7 @@ def _without_tones(clip: Clip, tones: Sequence[float]) -> Clip:
     if not pitches or not len(clip.samples):
         return clip
     sections = [np.r_[iirnotch(pitch, pitch / _NOTCH_WIDTH, clip.rate)] for pitch in pitches]
-    filtered = sosfilt(np.array(sections), clip.samples - clip.samples.mean())
+    filtered = sosfilt(np.array(sections), clip.samples)
     return replace(clip, samples=np.asarray(filtered, np.float32))
 
 

@@ -24,7 +24,7 @@ _WINDOW, _CEPSTRA, _RANGE = 0.025, 12, 10 ** (-35 / 10)
 _CORE = 10 ** (-25 / 10)
 _NEIGHBOURS, _CANDIDATES = 3, 24
 _CLEARLY_NEARER, _FAR = 0.93, 1.7
-_MOST_WRONG = 0.4
+_OVER_CHANCE = 0.3
 
 
 def word_pattern(clip: Clip) -> Pattern:
@@ -71,13 +71,16 @@ class WordComparison:
         if new := [trial for trial in checked if trial not in self._distances]:
             self._measure(new)
         # A wrong word must not vouch for another, so the second round leaves those out.
-        found, wrong = {}, set[int]()
-        for _ in range(2):
-            found = self._judge(checked, wrong)
-            wrong = {trial for trial, word in found.items() if word != self._words[trial]}
-        if len(wrong) > _MOST_WRONG * len(found):
-            return [None for _ in trials]  # the labels are not what was to be said
+        found = self._judge(checked, set()) if self._labels_are_words(checked) else {}
+        found = self._judge([*found], {n for n, word in found.items() if word != self._words[n]})
         return [found.get(trial) for trial in trials]
+
+    def _labels_are_words(self, trials: Sequence[int]) -> bool:
+        """Whether trials mostly sound like one with their label. With categories they do not."""
+        words, total = self._words, len(trials) or 1
+        alike = sum(words[next(iter(self._distances[n]))] == words[n] for n in trials) / total
+        chance = sum((count / len(words)) ** 2 for count in Counter(words).values())
+        return alike >= chance + _OVER_CHANCE * (1 - chance)
 
     def _measure(self, trials: Sequence[int]) -> None:
         patterns, words = np.array(self._patterns), np.array(self._words)

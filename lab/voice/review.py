@@ -107,7 +107,7 @@ class Review:
         if stop - start > _LONGEST:
             start = max(start, (speech.start if speech else start) - _LONGEST / 4)
         clip = track.audio.clip(start, stop := min(stop, start + _LONGEST))
-        samples = clip.samples - clip.samples.mean() if len(clip.samples) else np.zeros(1)
+        samples = clip.samples if len(clip.samples) else np.zeros(1)
         peak = float(np.abs(samples).max())
         # Made loud enough to hear a whisper, but a silent trial must not become a roar.
         samples, sound = samples * min(30, 0.9 / (peak or 1)), io.BytesIO()
