@@ -54,6 +54,9 @@ class Auto(ShrinkageLda):
     stretches of the training epochs, so no test epoch takes part in the choice.
     """
 
+    # With few epochs the held-out skill is noisy, so the usual first choice counts double.
+    _priors = (2, 1, 1, 1, 1)
+
     @cached_property
     def parts(self) -> dict[str, Transformer]:
         """The steps inside this one, which are saved with it."""
@@ -86,7 +89,7 @@ class Auto(ShrinkageLda):
         )
         scaled = (run("scaled_bands", bands), waveform, envelope)
         joint = np.hstack([run(f"axes_{index}", one) for index, one in enumerate(scaled)])
-        return [covariance, bands, waveform, envelope, run("kernel", joint)]
+        return [covariance, *scaled, run("kernel", joint)]
 
 
 class _KernelAxes(Transformer):

@@ -81,9 +81,15 @@ def _tangent(*last: BaseEstimator) -> Steps:
     return [Covariance(), TangentSpace(), *last]
 
 
-def _lda(features: Callable[[float], EpochWise], scale: type[BaseEstimator]) -> PipelineEntry:
+def _lda(features: Callable[[float], EpochWise], *between: type[BaseEstimator]) -> PipelineEntry:
     return PipelineEntry(
-        lambda sfreq: [features(sfreq), scale(), ShrinkageLda()], refit_up_to=_ANY_SIZE
+        lambda sfreq: [
+            features(sfreq),
+            *(step() for step in between),
+            RobustScale(),
+            ShrinkageLda(),
+        ],
+        refit_up_to=_ANY_SIZE,
     )
 
 
@@ -114,8 +120,8 @@ _SMALL_RECURRENT = {
 PIPELINES: dict[str, PipelineEntry] = {
     "auto": PipelineEntry(lambda sfreq: [FeatureFamilies(sfreq), Auto()], refit_up_to=_ANY_SIZE),
     "filterbank-tangent": _lda(BandCovariances, BandTangentSpace),
-    "waveform-lda": _lda(Waveform, RobustScale),
-    "emg-features": _lda(EmgFeatures, RobustScale),
+    "waveform-lda": _lda(Waveform),
+    "emg-features": _lda(EmgFeatures),
     "xdawn": PipelineEntry(
         lambda sfreq: [Waveform(sfreq, 64.0), XdawnCovariances(), TangentSpace(), Logistic()]
     ),

@@ -28,7 +28,8 @@ _TINY = 1e-12
 class _Family:
     """Centred features (epochs, features), and the eigenvectors of their Gram matrix."""
 
-    def __init__(self, features: NDArray) -> None:
+    def __init__(self, features: NDArray, prior: float = 1.0) -> None:
+        self.prior = prior
         self.mean = features.mean(axis=0)
         self.centred = centred = features - self.mean
         wide = centred.shape[1] > len(centred)
@@ -98,7 +99,7 @@ def _fit_ensemble(families: Sequence[_Family], label_sets: NDArray, classes: int
             held_out -= centre
             size = np.sqrt(inner(held_out, held_out)) + _TINY
             skill = inner(held_out, ideal) / size / np.sqrt(inner(ideal, ideal) + _TINY)
-            weight = np.maximum(skill, 0.01) ** EXPONENT
+            weight = family.prior * np.maximum(skill, 0.01) ** EXPONENT
             shares[:, index] += weight.ravel()
             duals[index] += weight / size * dual
             total += weight / size * held_out
@@ -154,9 +155,12 @@ class ShrinkageLda(Classifier):
     training epochs. The probabilities are calibrated on the same held-out predictions.
     """
 
+    _priors: tuple[float, ...] = (1,)
+    """A factor on the weights of each family's members."""
+
     def predict_for_labels(self, seen: Any, label_sets: NDArray, unseen: Any) -> NDArray:
         """Predictions (n_sets, n_unseen), as if fitted on ``seen`` with each row of labels."""
-        families = [_Family(one) for one in self._fit_features(self._fit_input(seen))]
+        families = self._families(self._fit_input(seen))
         kernels = [
             (features - family.mean) @ family.centred.T
             for family, features in zip(
@@ -171,6 +175,9 @@ class ShrinkageLda(Classifier):
             predicted.append(scores.argmax(axis=2))
         return classes[np.concatenate(predicted)]
 
+    def _families(self, data: NDArray) -> list[_Family]:
+        return [_Family(*pair) for pair in zip(self._fit_features(data), self._priors, strict=True)]
+
     def _fit_features(self, data: NDArray) -> list[NDArray]:
         """Each family's features of the training epochs. No labels are used."""
         return [data]
@@ -179,7 +186,7 @@ class ShrinkageLda(Classifier):
         return [data]
 
     def _fit(self, data: NDArray, codes: NDArray[np.intp]) -> None:
-        families = [_Family(features) for features in self._fit_features(data)]
+        families = self._families(data)
         fit = _fit_ensemble(families, codes[np.newaxis], len(self.classes_))
         factor = _calibration(fit.held_out[0], codes)
         weights = [f.centred.T @ dual[0] for f, dual in zip(families, fit.duals, strict=True)]

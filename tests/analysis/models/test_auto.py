@@ -33,7 +33,8 @@ def with_effect(kind, count=160, seed=0):
     data += 3 * np.cumsum(rng.normal(size=data.shape), axis=2) / 10
     for epoch, label in zip(data, labels, strict=True):
         if kind == "filter bank":
-            epoch[2] += label * 0.9 * np.sin(2 * np.pi * (20 * TIMES + rng.random()))
+            rhythm = 0.9 * np.sin(2 * np.pi * (20 * TIMES + rng.random()))
+            epoch[2:4] += np.outer([1, 2 * label - 1], rhythm)
         elif kind == "waveform":
             epoch[2] += (2 * label - 1) * 0.6 * np.sin(2 * np.pi * 6 * TIMES)
         elif kind == "envelope":
@@ -136,7 +137,8 @@ def test_a_pattern_shows_the_source_and_not_the_channel_that_cancels_noise():
     patterns = activation_patterns(data[200:], RATE, auto.predict_proba(data[200:]))
     sizes = abs(next(one for one in patterns if one.kind == "waveform").values)
     assert sizes[2] > 3 * np.delete(sizes, 2).max()
-    data, labels = with_effect("filter bank")
+    data, labels = with_effect(None)
+    data[labels == 1, 2] += 1e-5 * np.sin(2 * np.pi * 20 * TIMES)
     power = activation_patterns(data, RATE, np.eye(2)[labels])[2]
     assert (power.code, power.band, power.values.argmax()) == (1, (13, 30), 2)
 

@@ -40,7 +40,7 @@ def test_a_loaded_model_predicts_as_the_fitted_one(name, tmp_path):
 def test_the_kept_auto_model_gives_the_same_probabilities():
     model = load_model(FORMATS / "model-2.npz")
     probabilities = model.predict_proba(study(seed=1).get_data()[:3])[:, 0]
-    np.testing.assert_allclose(probabilities, [0.994, 0.0297, 0.9593], atol=1e-4)
+    np.testing.assert_allclose(probabilities, [0.9935, 0.0265, 0.9451], atol=1e-4)
     assert (model.about.pipeline, model.reference().shape) == ("auto", (6, 6))
 
 
