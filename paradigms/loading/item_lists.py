@@ -15,9 +15,9 @@ from ..schema.variables import COUNTERS, field_name, names_in, texts_in
 from .item_table import SUFFIXES, TableSource, read_table
 from .shipped import find_file
 
-_NOT_FIELDS = {*COUNTERS, "each", "each_number", "repetition", "part", "subject"}
+_NOT_FIELDS = {*COUNTERS, "repetition"}
 _SERIAL_NAME = (
-    r"(item|stim\w*|trial|word|sentence)?[ _.-]*(no|nr|num|number|id|idx|index|n)\.?|item"
+    r"(item|stim\w*|trial|word|sentence|row)[ _.-]*(no|nr|num|number|id)?|id|idx|index|no|nr"
 )
 
 
@@ -160,16 +160,14 @@ def _add_missing_fields(items: list[dict[str, Any]]) -> None:
 
 def _likely_label(items: list[dict[str, str]], shown: list[str]) -> str:
     """The first field; but if that only numbers the items, Word or a field that is shown."""
-    fields = list(items[0])
-
-    def is_serial(name: str) -> bool:
-        values = [item.get(name, "") for item in items]
-        if name in shown or len(set(values)) < len(values):
-            return False
-        return all(map(str.isdecimal, values)) or bool(re.fullmatch(_SERIAL_NAME, name, re.I))
-
-    if not is_serial(fields[0]):
-        return fields[0]
-    filled = [n for n in fields if not is_serial(n) and all(item.get(n) for item in items)]
+    first, *others = items[0]
+    filled = [name for name in others if all(item.get(name) for item in items)]
     called = [name for name in filled if name.lower() in ("label", "word")]
-    return [*called, *(name for name in shown if name in filled), *filled, fields[0]][0]
+    values = [item.get(first, "") for item in items]
+    named = re.fullmatch(_SERIAL_NAME, first.rstrip("."), re.I)
+    numbered = all(re.fullmatch(r"\D{0,8}\d+\w?", value) for value in values)
+    hidden = first not in shown and len(set(values)) == len(values)
+    # Two of three signs, since the first field is the right label in a study of digits.
+    if numbered and sum(map(bool, (named, hidden, called))) >= 2:
+        return [*called, *(name for name in shown if name in filled), *filled, first][0]
+    return first

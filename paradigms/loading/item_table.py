@@ -23,6 +23,7 @@ MAX_CELLS = 1_000_000
 MAX_BYTES = 20_000_000
 _MAX_UNPACKED_BYTES = 200_000_000
 _MAX_TITLE_ROWS = 20
+_ERRORS = ("#REF!", "#N/A", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!")
 _SEPARATORS = "\t;,|"
 
 Row = tuple[int, list[str]]
@@ -88,7 +89,26 @@ def read_table(path: Path, source: TableSource, used: Collection[str]) -> Table:
     }
     items = {number: item for number, item in items.items() if any(item.values())}
     headings = {name: header[index] for name, index in columns.items()}
+    for number, item in list(items.items()):
+        if len(item) > 1 and (item == headings or (number == body[-1][0] and _is_total(item))):
+            notes.append(f"{path.name}: row {number} is taken for a heading or total, not an item.")
+            del items[number]
+        elif broken := [name for name in item if item[name] in _ERRORS and name in used]:
+            raise ProtocolError(
+                f"{path}:{number}: row {number}, column '{headings[broken[0]]}': the cell holds "
+                f"the error {item[broken[0]]}. Mend its formula."
+            )
     return Table(list(items.values()), list(items), headings, notes)
+
+
+def _is_total(item: dict[str, str]) -> bool:
+    """Whether a row has a word like Total, and otherwise only numbers and empty cells."""
+    first, *others = item.values()
+    numbers = [cell for cell in others if re.fullmatch(r"[-\d.,]+", cell)]
+    is_title = re.fullmatch(r"(Grand )?(Total|TOTAL|Sum|SUM|Mean|Average):?", first)
+    return bool(is_title and numbers) and len(numbers) + others.count("") == len(others) > len(
+        numbers
+    )
 
 
 def _columns(header: list[str], used: Collection[str], place: str) -> dict[str, int]:
@@ -194,7 +214,7 @@ def _sheet_rows(path: Path, name: str | None, notes: list[str], *, results: bool
             )
         sheet = book[name or visible[0]]
         sheet.reset_dimensions()  # some programs state a wrong size
-        return _filled_rows(([_cell_text(c, path) for c in row] for row in sheet.rows), path)
+        return _filled_rows(([_cell_text(c) for c in row] for row in sheet.rows), path)
 
 
 def _require_results(results: list[Row], formulas: list[Row], path: Path) -> None:
@@ -208,15 +228,11 @@ def _require_results(results: list[Row], formulas: list[Row], path: Path) -> Non
         )
 
 
-def _cell_text(cell: Any, path: Path) -> str:
+def _cell_text(cell: Any) -> str:
     """A cell as text. Numbers keep the leading zeros of their format, and lose trailing ones."""
     value = cell.value
     if value is None:
         return ""
-    if cell.data_type == "e":
-        raise ProtocolError(
-            f"{path}:{cell.row}: the cell {cell.coordinate} holds the error {value}. Mend it."
-        )
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):

@@ -118,7 +118,8 @@ def _load(path: Path, subject: str, check_fonts: bool) -> ProtocolFile:
 
 def _section(location: Location) -> str:
     """The top-level key of a place, or the part's key if it lies in a part."""
-    return str(location[2] if location[0] == "parts" and len(location) > 2 else location[0])
+    keys = list(location)
+    return str(keys[2] if keys[0] == "parts" and len(keys) > 2 else keys[0])
 
 
 def _may_follow(mistake: Mistake, altered: set[str], known: list[Mistake]) -> bool:

@@ -124,7 +124,7 @@ class TextScene(Scene):
         """This scene at the size that all these texts share."""
         size = self.size or _text_size(len(texts.shortest), len(texts.longest))
         extremes = texts.longest, texts.widest_word
-        return _OneOfSeveral.model_construct(**vars(self) | {"size": size}, extremes=extremes)
+        return _OneOfSeveral.model_validate(dict(self) | {"size": size, "extremes": extremes})
 
 
 class _OneOfSeveral(TextScene):

@@ -71,7 +71,7 @@ class Length:
         ends = listed(split_range(times[0])) if between else times
         seconds = tuple(positive(parse_seconds(end)) for end in ends) or (0.0,)
         if between:
-            ascending((seconds[0], seconds[1]))
+            ascending((seconds[0], seconds[-1]))
         return cls(seconds, between, per_letter, sound)
 
 

@@ -118,7 +118,7 @@ class Protocol(Design):
 
     def read_again_with(self, read: Callable[[str], "Protocol"]) -> None:
         """Say how `for_subject` gets another participant's protocol."""
-        self.__dict__["_read_again"] = read  # like a cached property, it is no part of the value
+        vars(self)["_read_again"] = read  # like a cached property, it is no part of the value
 
     def for_subject(self, subject: str) -> "Protocol":
         """The protocol with this participant's values and lists."""
@@ -133,7 +133,9 @@ class Protocol(Design):
     def _part(self, name: str, own: Design) -> Part:
         given = {*own.model_fields_set, "start", "end", "only"}
         keys = [*Design.model_fields, "only"]
-        at = {key: ("parts", name, key) if name and key in given else (key,) for key in keys}
+        at: dict[str, Location] = {
+            key: ("parts", name, key) if name and key in given else (key,) for key in keys
+        }
         get = {key: getattr(own if key in given else self, key) for key in Design.model_fields}
         fields = list(get["items"][0])
         named = [own.label, self.label, "label", *(r.label for r in self.epochs.values()), "word"]

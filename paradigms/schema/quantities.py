@@ -9,13 +9,15 @@ from pydantic import AfterValidator, BeforeValidator
 MAX_SECONDS = 24 * 3600
 _QUANTITY = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?)\s*([^\d\s]*)", re.I)
 _MINUTES_AND_SECONDS = re.compile(r"(\d{1,4}):([0-5]\d(?:\.\d+)?)")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+"""Digits and letters as East Asian keyboards type them."""
 _TIME_UNITS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "h": 3600}
 _FREQUENCY_UNITS = {"": 1, "hz": 1, "khz": 1e3}
 
 
 def parse_quantity(value: object, units: dict[str, float], kind: str) -> float:
     """A finite number times its unit's factor. ``kind`` describes the right form."""
-    text = str(value).strip().replace("\N{MINUS SIGN}", "-")
+    text = str(value).translate(_FULL_WIDTH).strip().replace("\N{MINUS SIGN}", "-")
     match = _QUANTITY.fullmatch(text)
     if not match or match[2].lower() not in units:
         raise ValueError(f"'{text}' is not {kind}.")

@@ -42,6 +42,7 @@ def save(path, rows, **more_sheets):
         [["Stimuli for study 2"], [], *ROWS],
         [["Made by", "the lab"], *ROWS],
         [["Word"], *ROWS],
+        [*ROWS[:2], ROWS[0], ROWS[2]],
         [[None, *ROWS[0]], [0, *ROWS[1]], [1, *ROWS[2]]],
         [["Unnamed: 0", *ROWS[0]], [0, *ROWS[1]], [1, *ROWS[2]]],
         [[], [None, " Word ", "TIME", None], [None, *ROWS[1]], [], [None, *ROWS[2]], [None] * 4],
@@ -65,6 +66,37 @@ def test_a_conditions_file_of_psychopy(tmp_path, name):
     assert [(p.label, p.correct) for p in (first, second)] == [("None", "f"), ("some", "none")]
     fields = phase_marker(first).fields
     assert (fields["block"], fields["item_block"], fields["Freq_log"]) == ("1", "7", "2.5")
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+def test_a_total_and_an_unused_error_do_no_harm(tmp_path, name):
+    rows = [["word", "time", "note"], ["Total", "１．５", "#N/A"], ["b", 1, "x"], ["Total", 2.5]]
+    source = load(tmp_path, save(tmp_path / name, rows))
+    plan = make_plan(source.protocol)
+    assert [(phase.label, phase.duration) for phase in plan.phases] == [("Total", 1.5), ("b", 1)]
+    assert "row 4" in source.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "shown", "label"),
+    [
+        ("ItemNo,Word", "$ItemNo", "Word"),
+        ("Stim_ID,Sentence", "$Sentence", "Sentence"),
+        ("#,Word", "$Word", "Word"),
+        ("digit,name", "$name", "digit"),
+        ("digit,Word", "$digit", "digit"),
+    ],
+)
+def test_a_serial_number_is_no_label(tmp_path, header, shown, label):
+    (tmp_path / "a.csv").write_text(f"{header}\n1,one\n2,two")
+    trial = f"{{phase: p, show: {{text: {shown}}}, for: 1}}"
+    assert load(tmp_path, "a.csv", trial).protocol.label_field == label
+
+
+def test_a_column_named_subject_stays_the_items(tmp_path):
+    (tmp_path / "a.csv").write_text("word,Subject\na,she")
+    protocol = load(tmp_path, "a.csv", "{phase: p, show: {text: $subject}, for: 1}").protocol
+    assert make_plan(protocol, subject="02").phases[0].show == ({"text": "she"},)
 
 
 def test_a_recording_of_the_first_release_keeps_its_first_column_as_the_label():
@@ -121,7 +153,8 @@ def test_a_column_that_is_wrong_throughout_takes_a_few_lines(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("cell", "message"), [("#REF!", "B2 holds the error"), ("=1+1", "has no stored result")]
+    ("cell", "message"),
+    [("#REF!", "row 2, column 'time': .*the error"), ("=1+1", "has no stored result")],
 )
 def test_a_formula_without_a_result_is_no_empty_cell(tmp_path, cell, message):
     with pytest.raises(ProtocolError, match=message):
