@@ -49,7 +49,9 @@ def test_a_timer_that_imitates_vsync_is_not_taken_for_it(tmp_path, screen):
 
 
 COMPARE = """\
+import sys
 from pathlib import Path
+sys.path.insert(0, sys.argv[1])
 from support.frames import expected_frame, mismatch
 from unspoken.paradigms.displays import Window, open_display
 from unspoken.paradigms.loading.protocol_file import load_protocol
@@ -67,7 +69,7 @@ with open_display("pygame", window=Window(), look=look, folder=Path(), clock=Rea
 
 
 def test_a_pygame_window_fills_the_screen_and_shows_what_the_stills_show(screen):
-    out = subprocess.check_output([sys.executable, "-c", COMPARE], text=True, cwd=SCRIPT.parents[2])
+    out = subprocess.check_output([sys.executable, "-c", COMPARE, SCRIPT.parents[2]], text=True)
     opened, *shares = out.splitlines()
     assert opened == "no vsync;1280x720"
     assert len(shares) > 1
