@@ -7,11 +7,13 @@ python benchmarks/protocol_scale.py words      the words (without a screen: xvfb
 import statistics
 import sys
 import time
-import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import psutil
 
 from unspoken.paradigms import load_protocol, make_plan
 
@@ -38,20 +40,25 @@ def write(folder: Path, design: str, trials: int) -> Path:
     return folder / "a.yaml"
 
 
+def measure(path: Path) -> tuple[float, float, int]:
+    """CPU seconds to load and to plan, and the bytes that both add to the process."""
+    load_protocol("words")  # for the imports
+    before, start = psutil.Process().memory_info().rss, time.process_time()
+    protocol, loaded = load_protocol(path).protocol, time.process_time()
+    _plan = make_plan(protocol)
+    return loaded - start, time.process_time() - loaded, psutil.Process().memory_info().rss - before
+
+
 def plans(folder: Path) -> None:
-    """Per trial: CPU time to load and to plan, and the peak memory of planning."""
+    """Each design at each size, in a process of its own. The figures are per trial."""
     print("design       trials  load (µs)  plan (µs)  memory (kB)")
-    for design in DESIGNS:
-        for trials in SIZES:
-            path, start = write(folder, design, trials), time.process_time()
-            protocol, loaded = load_protocol(path).protocol, time.process_time()
-            make_plan(protocol)
-            load, plan = (1e6 * t / trials for t in (loaded - start, time.process_time() - loaded))
-            tracemalloc.start()
-            make_plan(protocol)
-            memory = tracemalloc.get_traced_memory()[1] / 1e3 / trials
-            tracemalloc.stop()
-            print(f"{design:11} {trials:7} {load:10.0f} {plan:10.0f} {memory:12.2f}", flush=True)
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for design, trials in product(DESIGNS, SIZES):
+            totals = pool.submit(measure, write(folder, design, trials)).result()
+            load, plan, memory = (1e6 * total / trials for total in totals)
+            print(
+                f"{design:11} {trials:7} {load:10.0f} {plan:10.0f} {memory / 1e9:12.2f}", flush=True
+            )
 
 
 def words(folder: Path) -> None:

@@ -58,7 +58,8 @@ def review(plan: Plan, source: ProtocolFile | None = None) -> Review:
                     facts[key] = _significance(trials, labels)
                 found += [*_on_counts(counts, part), *_on_confounds(trials, labels, part)]
         warnings += [f"In the part '{part.name}': {text}" if part.name else text for text in found]
-    warnings += [*_on_conditions(plan, anchors), *review_stimuli(plan, source)]
+    warnings += [*_on_conditions(plan, anchors), *_on_channels(protocol)]
+    warnings += review_stimuli(plan, source)
     return Review(facts, warnings)
 
 
@@ -207,6 +208,20 @@ def _on_order(part: Part, protocol: Protocol) -> Iterator[str]:
             "Each session's seed decides which items fall in which run. If the runs are recorded "
             "on several days, some items would come twice and others never. Add 'seed: $subject' "
             "to 'order'."
+        )
+
+
+def _on_channels(protocol: Protocol) -> Iterator[str]:
+    listed = {name.lower() for s in protocol.streams for name in (*s.channels, *s.emg, *s.eog)}
+    missing = [
+        name
+        for name in protocol.needed_channels
+        if name.lower() not in listed and not set(name.lower().split("-")) <= listed
+    ]
+    if listed and missing:
+        yield (
+            f"The epochs take their onsets from {', '.join(missing)}, which 'streams' does not "
+            "list. List them under 'emg', and name the channels so in the study's lab-setup.yaml."
         )
 
 

@@ -26,7 +26,7 @@ def test_a_new_copy_is_the_same_study_and_fits_the_schema(tmp_path, name):
     unspoken("new", path, "--from", name)
     assert load_protocol(path).tree == load_protocol(name).tree | {"name": "mine"}
     text = path.read_text(encoding="utf-8")
-    assert "# The phases of every trial.\ntrial:" in text
+    assert "# The epochs to cut, by name.\nepochs:" in text
     schema = json.loads((path.parent / re.search(r"\$schema=(\S+)", text)[1]).read_text())
     for file in (path, shipped_protocols()[name]):
         jsonschema.Draft7Validator(schema).validate(yaml.safe_load(file.read_bytes()))
@@ -127,6 +127,11 @@ def test_a_corpus_gets_no_advice_to_repeat_it(tmp_path):
     assert "Warning" not in said
 
 
+def test_muscles_that_no_stream_lists_are_named(tmp_path):
+    said = warnings_of(tmp_path, "extends: clock\nstreams: {emg: [jaw, EXG2]}")
+    assert "onsets from RightBiceps, LeftBiceps, which" in said
+
+
 def test_a_wait_on_an_empty_cell_is_named(tmp_path):
     text = SOUND.replace("[sí, no]", "[{word: a, ask: why}, {word: b}]")
     text = text.replace("epochs:", "  - {phase: q, show: {text: $ask}, until: f}\nepochs:")
@@ -164,6 +169,7 @@ def test_shipped_studies_are_warned_of_only_what_their_papers_did():
     assert warned == {
         "clock": ["confounded with block"],
         "clock-cued": ["confounded with block"],
+        "clock-voice": ["confounded with block"],
         "demo": ["too few"],
         "directions": ["confounded with time"],
         "heard-phonemes": ["too few"],

@@ -1,5 +1,6 @@
 """Published designs: the plan against its description, then a simulated session's epochs."""
 
+import json
 import shutil
 from collections import Counter
 from itertools import groupby, pairwise
@@ -178,6 +179,30 @@ def test_calibration_runs_and_then_a_bar_that_ends_the_trial(tmp_path):
     assert windows[16:].sum() < 8 * 9
     labels = [plan.trials[trial][0].label for trial in epochs.metadata["trial"]]
     assert list(epochs.metadata["label"]) == labels
+
+
+def test_naming_after_familiarisation_with_epochs_locked_to_the_voice(tmp_path):
+    for subject, first in (("1", "overt"), ("2", "covert")):
+        trials = list(plan_of("naming", subject=subject).trials.values())
+        assert [shape(own) for own in trials[:8]] == 8 * [[("learn", 3)]]
+        assert {own[0].label for own in trials[:8]} == {own[0].label for own in trials[8:]}
+        assert {tuple(p.name for p in own[1:4]) for own in trials[8:]} == {
+            ("picture", "delay", "name")
+        }
+        assert len({own[2].duration for own in trials[8:]}) > 100
+        blocks = [condition for condition, _ in groupby(own[3].condition for own in trials[8:])]
+        assert (len(blocks), blocks[0]) == (8, first)
+    parts = load_protocol("naming").tree["parts"]
+    parts["naming"]["order"] = {"repeat": 2, "blocks": ["overt", "covert"]}
+    changes = f"parts: {json.dumps(parts)}\nitems: [{{word: cup, picture: naming-cup.png}}, "
+    changes += "{word: key, picture: naming-key.png}]\nshow_again: []"
+    plan, epochs = recorded(tmp_path, "naming", changes)
+    assert_epochs(epochs, named(plan, "name"), 1.5)
+    spoken = make_epochs(tmp_path / "a.xdf", names=["spoken"])
+    assert_epochs(spoken, named(plan, "name")[:2], 1.5)
+    assert (
+        (spoken.metadata["onset"] - epochs.metadata["onset"][:2].to_numpy()).between(0.1, 1).all()
+    )
 
 
 def test_priming_with_lists_and_keys_by_participant(tmp_path):
