@@ -77,7 +77,7 @@ class CovertMovement:
 def covert_movement(trials: Trials, parts: Sequence[Part], bad: list[BadChannel]) -> CovertMovement:
     found = CovertMovement()
     # One window cannot tell a noisy lead from a tense muscle.
-    noisy = {channel.name for channel in bad if channel.fault == "noisy" and channel.share > 0.5}
+    noisy = {channel.name for channel in bad if channel.fault == "noisy"}
     # A loose lead has quiet moments, which are no proof of stillness.
     loose = {channel.name for channel in bad if channel.fault == "loose"}
     for part, signal in [(p, s) for p in parts for s in p.signals]:

@@ -139,7 +139,7 @@ def test_sessions_follow_the_setup_or_say_that_it_does_not_fit(tmp_path):
             )
 
     (tmp_path / "second").mkdir()
-    clock = write_protocol(tmp_path, "extends: clock\nname: c\nstart: []\nbetween_blocks: []\n")
+    clock = write_protocol(tmp_path, "extends: clock\nname: c\nstart: []\nbetween_runs: []\n")
     side_by_side(
         lambda job, *arguments: job(*arguments),
         [
