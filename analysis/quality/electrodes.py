@@ -182,7 +182,7 @@ def _loose(
     swing = np.clip(3 * _typical(found.swing, peers), np.where(narrow, 300, 700), 5000)
     # A contracting muscle also moves its lead.
     wander = np.where(kinds == "eeg", wander, np.maximum(150, 2 * found.burst))
-    swing = np.where(kinds == "eeg", swing, np.maximum(600, 5 * found.burst))
+    swing = np.where(kinds == "eeg", swing, np.maximum(600, 10 * found.burst))
     return np.maximum(found.wander / wander, found.swing / swing)
 
 

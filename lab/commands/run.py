@@ -23,7 +23,7 @@ from ...common.problems import UnspokenError
 from ...common.text import printable
 from ..errors import LabError
 from ..terminal.output import note, stop_request
-from . import options, session_options
+from . import options, session_options, simulate
 
 if TYPE_CHECKING:
     from ..session.run import SessionResult
@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rehearse", action="store_true", help="try a few trials in a window; record nothing")
     add("--simulate", action="store_true", help="use a simulated participant and amplifier")
     options.add_effect(parser)
+    simulate.add_slips(parser)
     add("--model", type=Path, metavar="DIR", help="the decoder, for a protocol with feedback")
     options.add_network(parser)
     session_options.add_equipment(parser)
@@ -64,8 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ...analysis.io.lab_setup import LabSetup
+    from ...recorder.bids_path import SessionPath, bids_label
 
-    source, setup = options.load(args.protocol, check_fonts=True), LabSetup.load(args.out)
+    subject = bids_label(args.subject.removeprefix("sub-"), "subject") if args.subject else ""
+    source = options.load(args.protocol, subject=subject, check_fonts=True)
+    setup = LabSetup.load(args.out)
     if args.simulate and "board" in args:
         raise LabError("--simulate has its own amplifier. Give it or --board, not both.")
     session_options.apply_setup(args, setup)
@@ -76,7 +80,6 @@ def run(args: argparse.Namespace) -> None:
         return
     if args.subject is None:
         raise LabError("Give the participant's code, as in --subject 01, or add --rehearse.")
-    from ...recorder.bids_path import SessionPath
     from ..session.ipc import report_refusal
     from ..session.run import run_session
     from ..session.settings import LabRecorderSettings, SessionSettings
@@ -92,6 +95,7 @@ def run(args: argparse.Namespace) -> None:
         options.presentation(args),
         streams=tuple(args.stream),
         simulated_effect=args.effect if args.simulate else None,
+        simulated_slips=args.slips,
         runs=tuple(args.run),
         resume=args.resume,
         start=session_options.start_condition(args),

@@ -220,7 +220,10 @@ def _simulation(context: SessionContext) -> Iterator[SessionService | None]:
         yield None
         return
     seed = header.seed + header.part - 1  # or each part would have the same noise
-    with live_amplifier(context.session.source, seed=seed, effect=effect) as ids:
+    follows, slips = context.controller.state.marker_source_id, context.settings.simulated_slips
+    with live_amplifier(
+        context.session.source, seed=seed, follows=follows, effect=effect, slips=slips
+    ) as ids:
         context.resolver.find_exactly(ids, CONFIRM_TIMEOUT)
         participant = _SimulatedParticipant(header.seed)
         participant.source_ids = ids

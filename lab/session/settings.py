@@ -35,6 +35,7 @@ class SessionSettings:
     streams: tuple[str, ...] = ()
     simulated_effect: float | None = None
     """The planted effect, if the participant and the amplifier are simulated."""
+    simulated_slips: float = 0.0
     runs: tuple[int, ...] = ()
     """The protocol's runs to play; by default, all."""
     resume: bool = False
