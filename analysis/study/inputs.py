@@ -73,17 +73,16 @@ def _fetched(name: Path) -> Inputs:
 
 
 def describe_file(path: Path) -> dict[str, Any]:
-    """The fields of ``FoundRecording``, except for the name. The signal is not read."""
+    """The fields of ``FoundRecording``, except for the name, and whether it is ``one_trial``."""
     from ..epoching.storage import is_epochs_file
-    from ..io.opening import is_xdf, open_recording
-    from ..io.recording import Selection
+    from ..io.opening import is_xdf
 
     if is_xdf(path):
         facts = _of_xdf(path)
     elif is_epochs_file(path):
         facts = _of_epochs(path)
     else:
-        facts = {"simulated": open_recording(path, Selection()).simulated}
+        facts = _of_other(path)
     sizes = {piece: piece.stat().st_size for piece in pieces(path)}
     hashes = {piece: file_hash(piece) for piece in sizes}
     whole = hashlib.sha256("".join(hashes.values()).encode()).hexdigest()
@@ -120,6 +119,21 @@ def _of_xdf(path: Path) -> dict[str, Any]:
                 "online": not own.trials,
             }
     return facts
+
+
+def _of_other(path: Path) -> dict[str, Any]:
+    from ..epoching.external_events import are_trial_files, label_by_names
+    from ..io.opening import open_recording
+    from ..io.recording import Selection
+
+    try:
+        recording = open_recording(path, Selection())
+    except AnalysisError as error:
+        if error.problem.code == "no-rate":  # the options that give it are applied when it is cut
+            return {}
+        raise
+    label_by_names([recording])
+    return {"simulated": recording.simulated, "one_trial": are_trial_files([recording])}
 
 
 def _of_epochs(path: Path) -> dict[str, Any]:

@@ -95,8 +95,15 @@ class StudySchedule:
         for name, step in steps.items():
             if isinstance(facts := self._executor.outcome(step), AnalysisError):
                 self._mark_broken(name, facts)
+                continue
+            one_trial, file = facts.pop("one_trial", False), FoundRecording(name, **facts)
+            if one_trial and not file.who.certain:
+                self.broken[name] = (
+                    "It holds one trial, and its path names no participant. Put each person's "
+                    "files in a folder like sub-01, or give one person's to 'unspoken train'."
+                )
             else:
-                found.append(FoundRecording(name, **facts))
+                found.append(file)
         return found
 
     def analyse(self, participants: Sequence[ParticipantRecordings]) -> list[ParticipantResult]:

@@ -33,7 +33,7 @@ from .study import run_study
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", type=Path, nargs="+", metavar="INPUT",
-        help="recordings, -epo.fif files, or a public data set such as Nguyen2017_V")  # fmt: skip
+        help="recordings, -epo.fif files, a folder, or a public data set (Nguyen2017_V)")  # fmt: skip
     add("--out", type=Path, metavar="DIR", help="the folder to write (default: ./INPUT-results)")
     add_choices(parser)
     add("--no-explain", action="store_true",
@@ -45,15 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ...analysis.decoding.plan import DecodingRequest
     from ...analysis.decoding.train import require_results_folder, train
+    from ...analysis.io.discovery import bids_subjects
     from ...analysis.public_data import catalogue, fetching
 
     inputs, epoching = args.inputs, epoch_options.epoching(args)
     out = args.out or Path(f"{inputs[0].stem.removesuffix('-epo').replace(':', '-')}-results")
+    if len(inputs) == 1 and len(bids_subjects(inputs[0])) > 1:  # participants are never pooled
+        args.out = out
+        run_study(inputs[0], args)
+        return
     if any(map(catalogue.is_public, inputs)):
         if len(inputs) > 1:
             raise LabError("Name one public data set and nothing else, as in Nguyen2017_V:1,3-5.")
         first, *others = catalogue.participants(inputs[0])
-        if others:  # participants are never pooled
+        if others:
             run_study(inputs[0], args)
             return
         # Mistakes should show before the download.

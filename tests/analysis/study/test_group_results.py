@@ -5,6 +5,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -14,7 +15,17 @@ from unspoken.analysis.report.study import participants_table, report_page
 from unspoken.analysis.study.output import read_results
 
 from support import decoding
-from support.group import QUICK, group_row, people, results_in, simulate, study, write_epochs
+from support.cli import unspoken
+from support.group import (
+    QUICK,
+    InProcess,
+    group_row,
+    people,
+    results_in,
+    simulate,
+    study,
+    write_epochs,
+)
 from support.paths import FORMATS
 from support.protocols import write_protocol
 
@@ -104,6 +115,32 @@ def test_the_learning_curve_follows_each_session_in_its_order(tmp_path):
     page = (tmp_path / "study-results" / "report.html").read_text(encoding="utf-8")
     assert "learning over sessions" in page
     assert "For each of 3 participants" in page
+
+
+def test_train_on_a_bids_data_set_of_several_people_runs_a_study(tmp_path, monkeypatch):
+    for seed in (1, 2):
+        recording = simulate(tmp_path / f"{seed}.xdf", seed)
+        unspoken("export", recording, "--subject", f"0{seed}", "--out", tmp_path / "bids")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("unspoken.analysis.study.run.LocalWorkers", lambda count: InProcess())
+    unspoken("train", "bids", *QUICK, "--pipeline=csp-lda")
+    found = people(results_in(tmp_path / "bids-results"))
+    assert {name: person["results"][0]["n"] for name, person in found.items()} == {
+        "01": 40,
+        "02": 40,
+    }
+
+
+def test_files_of_one_trial_need_a_folder_that_names_their_participant(tmp_path):
+    labels = decoding.dealt(["up", "down"], 8)
+    (folder := tmp_path / "trials").mkdir()
+    for number, (label, data) in enumerate(zip(labels, decoding.planted(labels), strict=True)):
+        table = pd.DataFrame(1e6 * data[:2].T, columns=["C3", "C4"]).assign(label=label)
+        table.insert(0, "time", np.arange(100) / decoding.RATE)
+        table.to_csv(folder / f"20240101_1200{number:02}.csv", index=False)
+    assert "names no participant" in study(tmp_path, *QUICK, ok=False).err
+    folder.rename(tmp_path / "sub-07")
+    assert people(study(tmp_path, *QUICK).results)["07"]["results"][0]["n"] == 16
 
 
 def test_simulated_and_real_participants_are_not_averaged(tmp_path):
