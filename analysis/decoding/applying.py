@@ -18,8 +18,8 @@ from ..io.opening import distinct_paths
 from ..models.alignment import recentre
 from ..models.saved import Description, Model, load_model
 from .design import Indices
+from .metadata import alignment_units, select
 from .source import Data, Source
-from .tasks import alignment_units, select
 
 log = logging.getLogger("unspoken")
 _KEPT_COLUMNS = ("file", "onset", "run", "block", "trial", "label")

@@ -16,7 +16,6 @@ from ..execution.executor import Executor
 from ..models.covariance import Covariance, TangentSpace
 from ..models.features import band_passed, segment_means
 from ..models.patterns import activation_patterns
-from ..models.pipelines import PIPELINES
 from .design import Indices, numbered, shuffled_labels
 from .ridge import ridge_accuracies
 from .scoring import ALPHA, balanced_accuracy, interval, p_value
@@ -178,7 +177,7 @@ def _patterns(task: Task, predicted: Indices) -> list[Entry]:
 def _learning_curve(validation: Validation, row: Row, executor: Executor) -> Entry | None:
     """The pipeline trained on shares of each fold's trials. For a network, ``auto`` stands in."""
     task, spec, shares = validation.task, validation.spec, _SHARES
-    if PIPELINES[spec.name].small:
+    if validation.is_network:
         spec, shares = replace(spec, name="auto", settings={}), (*_SHARES, 1.0)
     labels, pairs = task.design.labels, task.split.pairs()
     features, rng = spec.features(task.aligned_data()), np.random.default_rng(spec.seed)

@@ -13,8 +13,9 @@ from ...paradigms.schema.base import explain
 from ..epoching.storage import trial_table
 from ..errors import AnalysisError
 from ..models.pipelines import PIPELINES, Spec, make_pipeline, require_pipeline, settings_of
+from .metadata import mixed_conditions, select
 from .source import Source
-from .tasks import Task, make_tasks, mixed_conditions, select
+from .tasks import Task, make_tasks
 from .transfer import TransferValidation
 from .validation import PERMUTATIONS, Test, Validation
 

@@ -22,10 +22,11 @@ from ..voice.contamination import microphonic_control
 from .controls import run_controls
 from .difference_map import difference_map
 from .limits import limits
+from .metadata import texts
 from .plan import DecodingPlan, DecodingRequest
 from .scoring import compare_pipelines
 from .source import Source
-from .tasks import Task, texts
+from .tasks import Task
 from .validation import Row, Validation
 
 log = logging.getLogger("unspoken")

@@ -1,6 +1,5 @@
 """What an analysis asks of some epochs: which of them, in which classes, over which window."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -9,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...common.problems import suggest
-from ...paradigms.schema.analyses import Analysis, Filter
+from ...paradigms.schema.analyses import Analysis
 from ..epoching.provenance import Provenance
 from ..epoching.storage import trial_table
 from ..errors import AnalysisError
@@ -18,16 +16,11 @@ from ..models.alignment import recentre
 from . import SESSION
 from .confounds import check_confounds
 from .design import Design, Indices, numbered, one_label_each
+from .metadata import alignment_units, column_for, mixed_conditions, select, texts
 from .overlap import count_once
 from .splits import Split, leak_free_split, named_split
 
 MAX_CLASSES = 1000
-_COLUMNS = {
-    "run": ("run",),
-    "session": (SESSION, "session", "session_id", "ses"),
-    "subject": ("subject", "participant", "participant_id", "subject_id", "sub"),
-}
-"""The metadata columns that may name each unit."""
 
 
 @dataclass(frozen=True)
@@ -154,21 +147,6 @@ def _channels(epochs: mne.BaseEpochs, analysis: Analysis) -> list[str]:
     return [name for name, kind in good.items() if kind in wanted]
 
 
-def alignment_units(table: pd.DataFrame, unit: str) -> Indices:
-    """The run, session or subject of each epoch. If no column names it, each file is one."""
-    subject = _column_for(table, "subject")
-    own = _column_for(table, unit) or ("file" if "file" in table else None)
-    if unit == "subject" and SESSION in table:  # a study analyses one subject at a time
-        own = None
-    columns = [texts(table, column) for column in (subject, own) if column]
-    return numbered(*columns) if columns else np.zeros(len(table), np.intp)
-
-
-def _column_for(table: pd.DataFrame, unit: str) -> str | None:
-    by_lower_case = {str(column).lower(): column for column in table}
-    return next((by_lower_case[name] for name in _COLUMNS[unit] if name in by_lower_case), None)
-
-
 def _on_alignment(
     table: pd.DataFrame, rows: Indices, design: Design, analysis: Analysis
 ) -> list[str]:
@@ -179,7 +157,7 @@ def _on_alignment(
         f"each {unit} ({units.max() + 1} in all) is re-centred on its own epochs, without their "
         "labels. That includes the test epochs, so a live decoder needs some data first."
     ]
-    if not _column_for(table, unit) and "file" in table and SESSION not in table:
+    if not column_for(table, unit) and "file" in table and SESSION not in table:
         notes.append(f"the data names no {unit}, so each file counts as one.")
     if one_label_each(design.labels, units):
         notes.append(f"each {unit} has one class, so re-centring removes differences in power.")
@@ -187,7 +165,7 @@ def _on_alignment(
 
 
 def _on_pooled_participants(table: pd.DataFrame, rows: Indices, analysis: Analysis) -> list[str]:
-    column = _column_for(table, "subject")
+    column = column_for(table, "subject")
     if not column or column in (analysis.hold_out, analysis.label):
         return []
     if len(people := sorted(set(texts(table, column)[rows]) - {""})) < 2:
@@ -197,17 +175,6 @@ def _on_pooled_participants(table: pd.DataFrame, rows: Indices, analysis: Analys
         f"{len(people)} participants are pooled ({names}), so the accuracy is neither that of one "
         "person nor a test of the group. 'unspoken study' gives both."
     ]
-
-
-def mixed_conditions(table: pd.DataFrame, rows: Indices, names: NDArray) -> list[str]:
-    """The conditions in which one class occurs, if there are several."""
-    if "condition" not in table or not len(rows):
-        return []
-    conditions = texts(table, "condition")[rows]
-    mixed = max(
-        (sorted(set(conditions[names == name]) - {""}) for name in sorted(set(names))), key=len
-    )
-    return mixed if len(mixed) > 1 else []
 
 
 def _on_pooled_conditions(
@@ -220,48 +187,6 @@ def _on_pooled_conditions(
         f"the conditions {' and '.join(mixed)} are decoded together. For one alone, declare an "
         f"analysis with 'only: {{condition: {mixed[0]}}}'."
     ]
-
-
-def select(epochs: mne.BaseEpochs, analysis: Analysis, only: Filter) -> tuple[Indices, NDArray]:
-    """The analysis's epochs that pass ``only``, in order of time, and the class of each."""
-    table, recipe = trial_table(epochs), Provenance.of(epochs).recipe
-    wanted = analysis.epochs
-    if recipe and not (wanted or analysis.classes) and "epoch" in table:
-        wanted = tuple(name for name, rule in recipe.epochs.items() if not rule.extra)
-    keep = matches(table, only) & matches(table, {"epoch": wanted} if wanted else {})
-    names = np.full(len(table), "", object) if analysis.classes else texts(table, analysis.label)
-    for name, rule in analysis.class_filters.items():
-        members = matches(table, rule) & keep
-        if taken := set(names[members]) - {""}:
-            raise AnalysisError(
-                f"Some epochs are in both '{taken.pop()}' and '{name}'. Make the classes distinct."
-            )
-        names[members] = name
-    in_time = np.lexsort((epochs.events[:, 0], numbered(texts(table, "run"))))
-    rows = in_time[(keep & (names != ""))[in_time]]
-    return rows, names[rows]
-
-
-def matches(table: pd.DataFrame, rule: Filter) -> NDArray[np.bool_]:
-    """Which rows have one of the rule's values in each of its columns."""
-    keep = np.ones(len(table), bool)
-    for column, values in rule.items():
-        keep &= np.isin(texts(table, column), values)
-    return keep
-
-
-def texts(table: pd.DataFrame, column: str) -> NDArray:
-    """A column as a protocol would spell it: 1.0 is "1", and a missing value is ""."""
-    if column not in table:
-        hint = suggest(column, map(str, table.columns))
-        raise AnalysisError(f"The epochs have no column '{column}'. {hint}")
-    return np.array([_text(value) for value in table[column]], object)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float) and math.isfinite(value):
-        return str(value).removesuffix(".0")
-    return "" if pd.isna(value) is True else str(value)
 
 
 def _require_classes(

@@ -110,9 +110,7 @@ def _announce_networks(validations: Sequence[Validation]) -> None:
     """Say how long each network will take, before any of the work starts."""
     for name in dict.fromkeys(one.spec.name for one in validations):
         own = [one for one in validations if one.spec.name == name]
-        task, fits = own[0].task, sum(one.fit_count for one in own)
-        shape = (len(task.split.pairs()[0][0]), len(task.channels), len(task.times))
-        if notice := own[0].spec.time_notice(shape, fits):
+        if notice := own[0].time_notice(sum(one.fit_count for one in own)):
             log.warning("%s", notice)
 
 

@@ -23,9 +23,9 @@ from ..errors import AnalysisError
 from ..models.features import EnvelopeAndFineStructure, segment_means
 from ..models.pipelines import fit_steps, learners, predict_steps
 from .design import Design, Indices
+from .metadata import select
 from .scoring import balanced_accuracy, interval, paired_test
 from .splits import Split, leak_free_split, overlapping
-from .tasks import select
 from .validation import Fold, Job, Result, Row, Validation, fold_accuracies, joined, one_thread
 
 _WAVEFORM_POINTS = 200

@@ -117,12 +117,27 @@ class Validation:
         if not self.splits:
             object.__setattr__(self, "splits", self._splits())
 
+    def time_notice(self, fits: int) -> str | None:
+        """For a network, how long this many fits take on this computer."""
+        task = self.task
+        shape = (len(task.split.pairs()[0][0]), len(task.channels), len(task.times))
+        return self.spec.time_notice(shape, fits)
+
+    @property
+    def is_network(self) -> bool:
+        """Whether the pipeline is one of the slow ones that need PyTorch."""
+        return bool(PIPELINES[self.spec.name].small)
+
+    @property
+    def fold_count(self) -> int:
+        """The folds of all splits."""
+        return sum(len(split.pairs()) for split in self.splits)
+
     @property
     def fit_count(self) -> int:
         """About how many times the pipeline is fitted on a whole training set, with the last."""
-        folds = sum(len(split.pairs()) for split in self.splits)
         refits = self.permutations * len(self.splits[0].pairs()) if self.test == "refit" else 0
-        return folds + refits + 1
+        return self.fold_count + refits + 1
 
     def jobs(self) -> list[Job]:
         """A job for each fold of each split."""
@@ -191,7 +206,7 @@ class Validation:
             "classes": list(task.classes),
             "confusion": scoring.confusion(labels, predicted).tolist(),
             "fold_accuracies": fold_accuracies(split, labels, predicted),
-            "preset": self.spec.preset if PIPELINES[self.spec.name].small else "paper",
+            "preset": self.spec.preset if self.is_network else "paper",
             "settings": settings_of(self.spec.make()),
         }
         if seconds := task.analysis.decision_time:

@@ -55,7 +55,7 @@ def check_choices(choices: Mapping[str, Any]) -> bool:
 
 
 def list_validations(cache: Cache, question: Question) -> dict[str, Any]:
-    """The task, pipeline and number of folds of each validation, and notes for the user."""
+    """Each validation's task, pipeline, number of folds and whether it is slow; and notes."""
     try:
         found = question.validations(cache)
     except AnalysisError as error:
@@ -66,11 +66,16 @@ def list_validations(cache: Cache, question: Question) -> dict[str, Any]:
         return {"validations": [], "notes": [f"No training across sessions. {reason}"]}
     return {
         "validations": [
-            (one.task.name, one.spec.name, sum(len(split.pairs()) for split in one.splits))
-            for one in found
+            (one.task.name, one.spec.name, one.fold_count, one.is_network) for one in found
         ],
         "notes": list(dict.fromkeys(note for one in found for note in one.spec.notices())),
     }
+
+
+def time_notice(cache: Cache, question: Question, index: int) -> str | None:
+    """For a network, how long one worker takes for the validation."""
+    validation = question.validations(cache)[index]
+    return validation.time_notice(validation.fit_count - 1)
 
 
 def fit(cache: Cache, question: Question, index: int, share: int, shares: int) -> dict[str, Any]:

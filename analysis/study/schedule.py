@@ -4,6 +4,7 @@ Each stage waits for the results of the one before in their order, and submits t
 follow from each at once. So the workers always have a queue.
 """
 
+import logging
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
@@ -19,6 +20,7 @@ from ..io.participants import ParticipantRecordings
 from . import across, cutting, fitting, inputs, learning
 from .fitting import Question
 
+log = logging.getLogger("unspoken")
 Entry = dict[str, Any]
 Files = Sequence[tuple[FoundRecording, str]]
 """Recordings, each with its session."""
@@ -76,6 +78,7 @@ class StudySchedule:
         self._executor, self._cache, self._workers = executor, executor.cache, executor.workers
         self.broken: LeftOut = {}
         self.protocol_notes: dict[str, list[str]] = {}
+        self._timed: set[str] = set()
         self.fitted = 0
         """The number of folds within participants that were not in the cache."""
 
@@ -206,17 +209,25 @@ class StudySchedule:
             if not (listing := self._outcome(asked, step)):
                 continue
             asked.person.notes += [f"{asked.name}: {note}" for note in listing["notes"]]
-            for index, (task, pipeline, folds) in enumerate(listing["validations"]):
+            for index, (task, pipeline, folds, slow) in enumerate(listing["validations"]):
                 question = asked.question
                 one = _Pending(asked.person, f"{task}, {pipeline}", asked.scheme, question, index)
                 one.rows = self._executor.cached(fitting.score, [question, index])
                 shares = 0 if one.rows else min(folds, self._workers.count)
+                if shares and slow and pipeline not in self._timed:
+                    self._announce(pipeline, question, index)
                 one.fits = [
                     self._executor.submit(fitting.fit, self._cache, question, index, share, shares)
                     for share in range(shares)
                 ]
                 validations.append(one)
         return validations
+
+    def _announce(self, pipeline: str, question: Question, index: int) -> None:
+        self._timed.add(pipeline)
+        step = self._executor.submit(fitting.time_notice, self._cache, question, index)
+        if isinstance(notice := self._executor.outcome(step), str):
+            log.warning("For each participant and task, on one worker: %s", notice)
 
     def _submit_scores(self, validations: Sequence[_Pending]) -> None:
         for one in (one for one in validations if not one.rows):

@@ -33,7 +33,7 @@ from .study import run_study
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", type=Path, nargs="+", metavar="INPUT",
-        help="recordings, -epo.fif files, a folder, or a public data set (Nguyen2017_V)")  # fmt: skip
+        help="recordings, -epo.fif files, a folder, or a data set like Nguyen2017_V")  # fmt: skip
     add("--out", type=Path, metavar="DIR", help="the folder to write (default: ./INPUT-results)")
     add_choices(parser)
     add("--no-explain", action="store_true",

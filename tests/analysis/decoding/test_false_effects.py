@@ -51,6 +51,14 @@ def test_a_pair_of_classes_that_follows_file_or_time_is_refused_by_name(files, o
         task_of(in_files(*files.split(), **options))
 
 
+@pytest.mark.parametrize("unit", ["run", "block"])
+def test_saving_epochs_shuffled_does_not_hide_their_order(unit):
+    numbers = np.random.default_rng(0).permutation(120) // 10 + 1
+    labels = np.where(numbers <= 6, "y", "n")
+    with pytest.raises(AnalysisError, match="cannot be separated"):
+        task_of(as_epochs(planted(labels, 0), labels, **{unit: numbers}))
+
+
 def test_stray_trials_do_not_hide_that_the_halves_of_a_run_are_the_classes():
     labels = np.repeat(["a", "b"], 40)
     labels[[0, 17, 60, 79]] = ["b", "b", "a", "a"]

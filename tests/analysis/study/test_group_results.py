@@ -123,11 +123,12 @@ def test_train_on_a_bids_data_set_of_several_people_runs_a_study(tmp_path, monke
         unspoken("export", recording, "--subject", f"0{seed}", "--out", tmp_path / "bids")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("unspoken.analysis.study.run.LocalWorkers", lambda count: InProcess())
-    unspoken("train", "bids", *QUICK, "--pipeline=csp-lda")
+    events = ("--event", "imagine/agua=agua", "--event", "imagine/no=no")
+    unspoken("train", "bids", *events, *QUICK, "--pipeline=csp-lda")
     found = people(results_in(tmp_path / "bids-results"))
     assert {name: person["results"][0]["n"] for name, person in found.items()} == {
-        "01": 40,
-        "02": 40,
+        "01": 20,
+        "02": 20,
     }
 
 
