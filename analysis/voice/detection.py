@@ -28,6 +28,8 @@ _RANGE = 10 ** (-38 / 10)
 """What is this much weaker than a word, such as a breath before it, is no part of it."""
 _QUIET_SHARE = 0.2
 _LONGEST_DIP, _LONGEST_PAUSE = 0.05, 0.2
+_SYLLABLES = 20.0
+"""The most dB by which a word's first syllable is weaker than its next."""
 _FINE_WINDOW, _FINE_HOP = 0.008, 0.001
 _NOTCH_WIDTH, _HARMONICS = 120.0, 3
 _SURELY_HEARD, _CLICKS = 0.35, 0.1
@@ -72,27 +74,41 @@ def find_speech(clip: Clip, own: Sequence[OwnSound] = ()) -> list[Speech]:
     noise = _noise(power)
     loud = _excess(power, noise) > _LOUD
     free = _free_of_files(times, loud, own)
-    found: list[Speech] = []
-    for low, high in _runs(loud & free):
-        if (high - low) * HOP < SHORTEST or (found and times[low] < found[-1].stop):
+    total, found = power.sum(axis=1), list[Speech]()
+    runs = [(low, high) for low, high in _runs(loud & free) if (high - low) * HOP >= SHORTEST]
+    cores = [low + int(total[low:high].argmax()) for low, high in runs]
+    # The loudest first, because a word's peak decides how faint its edges may be.
+    for core in sorted(cores, key=lambda core: -total[core]):
+        if any(speech.start <= times[core] <= speech.stop for speech in found):
             continue
-        core = low + int(power[low:high].sum(axis=1).argmax())
-        peak = float(power[core].sum())
-        floor = np.maximum(noise, _RANGE * peak * _shares(power.shape[1]))
+        floor = np.maximum(noise, _RANGE * total[core] * _shares(power.shape[1]))
         faint = (_excess(power, floor) > _FAINT) & free
+        for speech in found:
+            faint &= (times < speech.start) | (times > speech.stop)
         first, last = _extend(faint, core, -1), _extend(faint, core, 1)
         hidden = first == 0 or not free[max(0, first - 2) : first].all()
         start = float(times[first]) if hidden else _refine(clip, float(times[first]), floor)
-        speech = Speech(start, float(times[last]), 10 * float(np.log10(peak)), hidden)
-        if hidden and first and speech.stop - start < ECHO:
-            continue  # the end of our own sound
-        if any(sound.explains(speech) for sound in own):
-            continue
-        if found and start - found[-1].stop < _LONGEST_PAUSE:
-            before = found.pop()
-            speech = replace(before, stop=speech.stop, level=max(before.level, speech.level))
-        found.append(speech)
-    return found
+        speech = Speech(start, float(times[last]), 10 * float(np.log10(total[core])), hidden)
+        echo = hidden and first and speech.stop - start < ECHO
+        if not (echo or any(sound.explains(speech) for sound in own)):
+            found.append(speech)
+    return _joined(sorted(found, key=lambda speech: speech.start))
+
+
+def _joined(parts: Sequence[Speech]) -> list[Speech]:
+    """Join the syllables of a word, but not a breath or a smack of the lips before it."""
+    joined: list[Speech] = []
+    for part in parts:
+        last = joined[-1] if joined else None
+        if (
+            last
+            and part.start - last.stop < _LONGEST_PAUSE
+            and part.level - last.level < _SYLLABLES
+        ):
+            joined[-1] = replace(last, stop=part.stop, level=max(last.level, part.level))
+        else:
+            joined.append(part)
+    return joined
 
 
 def band_power(
