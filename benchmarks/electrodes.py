@@ -16,6 +16,7 @@ import numpy as np
 from unspoken.analysis.io.channels import make_info
 from unspoken.analysis.io.opening import open_recording
 from unspoken.analysis.io.recording import Selection, Signal
+from unspoken.analysis.quality.electrodes import judge_window
 from unspoken.analysis.quality.recordings import bad_channels
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -45,8 +46,8 @@ def by_pyprep(signal: Signal, seed: int) -> dict[str, str]:
 
     data = signal.read(0, signal.timeline.segments[-1].stop)
     raw = mne.io.RawArray(data, make_info(signal.channels, signal.rate))
-    finder = NoisyChannels(raw, random_state=seed)
-    finder.find_all_bads(ransac=len(signal.channels) > 24)
+    finder = NoisyChannels(raw, random_state=seed, ransac=len(signal.channels) > 24)
+    finder.find_all_bads()
     return dict.fromkeys(map(str, finder.get_bads()), "")
 
 
@@ -98,6 +99,15 @@ def main() -> None:
             f"faults ({count[tool, 'kind']} by their kind); {count[tool, 'untouched']} of "
             f"{count['untouched']} untouched channels; {count[tool, 'seconds']:.1f} s of CPU"
         )
+    values, rate, names = load(args.data / RECORDINGS[0])
+    info = make_info(signal_of(values, rate, names).channels, rate)
+    pairs, _ = mne.preprocessing.compute_bridged_electrodes(mne.io.RawArray(values.T * 1e-6, info))
+    print(f"MNE's bridges in {RECORDINGS[0]}:", [(names[a], names[b]) for a, b in pairs])
+    noise, began = rng.normal(0, 10, (2000, 64)), time.process_time()
+    channels = signal_of(noise, 1000, names).channels
+    for _ in range(100):
+        judge_window(noise, 1000, channels)
+    print(f"One window of 64 channels at 1 kHz: {10 * (time.process_time() - began):.1f} ms of CPU")
     print("Untouched, by Unspoken:", {k[1:]: n for k, n in others.items() if k[0] == "Unspoken"})
 
 

@@ -124,7 +124,7 @@ def judge_window(
     # One large fault also raises the measures of the others. The largest in µV is the cause.
     sizes: dict[Fault, NDArray] = {
         "noisy": 1.5 * np.maximum(found.fast, found.steady),
-        "loose": np.maximum(found.wander, found.swing / 5),
+        "loose": np.maximum(found.wander, np.maximum(found.swing, found.jump) / 5),
         "hum": found.hum,
     }
     largest = np.max([np.where(scores[f] >= 1, sizes[f], 0) for f in sizes], axis=0)
@@ -183,7 +183,9 @@ def _loose(
     # A contracting muscle also moves its lead.
     wander = np.where(kinds == "eeg", wander, np.maximum(150, 2 * found.burst))
     swing = np.where(kinds == "eeg", swing, np.maximum(600, 10 * found.burst))
-    return np.maximum(found.wander / wander, found.swing / swing)
+    # Lost packets make every channel jump at once.
+    pops = (kinds == "eeg") * found.jump / max(200, 3 * _typical(found.jump, peers))
+    return np.max([found.wander / wander, found.swing / swing, pops], axis=0)
 
 
 class FaultTracker:

@@ -40,6 +40,8 @@ class Measures:
     """Peak to peak below 5 Hz."""
     wander: NDArray
     """The robust spread below 5 Hz around a straight line. A blink hardly raises it."""
+    jump: NDArray
+    """The largest step between two samples, if it stands alone as a pop does. Otherwise 0."""
     distances: NDArray
     """Of shape (channels, channels): the RMS of each difference, from 4 to 40 Hz."""
 
@@ -53,7 +55,10 @@ def measure(values: NDArray, rate: float) -> Measures:
     broken = ~(np.abs(data).max(axis=1) < _LARGEST)
     data[broken] = 0
     top, bottom = data.max(axis=1, keepdims=True), data.min(axis=1, keepdims=True)
-    held = (data[:, 1:] == data[:, :-1]) & ((data[:, 1:] == top) | (data[:, 1:] == bottom))
+    steps = np.abs(np.diff(data))
+    rank = steps.shape[1] - max(8, steps.shape[1] // 100)
+    jump, next_steps = steps.max(axis=1), np.partition(steps, rank, axis=1)[:, rank]
+    held = (steps == 0) & ((data[:, 1:] == top) | (data[:, 1:] == bottom))
 
     hertz, waves = _transform(data, rate)
     power, mains = np.abs(waves) ** 2, _near_mains(hertz, rate / data.shape[1])
@@ -90,6 +95,7 @@ def measure(values: NDArray, rate: float) -> Measures:
         steady=np.sqrt(short[..., steady].sum(axis=-1).min(axis=1)),
         swing=np.ptp(slow, axis=1),
         wander=1.48 * np.median(np.abs(level - np.median(level, 1, keepdims=True)), axis=1),
+        jump=np.where(jump > 5 * next_steps, jump, 0),
         distances=np.sqrt(np.maximum(own + own[:, np.newaxis] - 2 * products, 0)),
     )
 
