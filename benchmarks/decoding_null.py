@@ -2,11 +2,15 @@
 
 Every simulation has new noise on 8 channels, whose gains drift as a random walk through the
 session and jump between files. A design is either refused, or its p-values are counted.
+
+By default, ridge regression on each channel's log variance is the classifier. It is quick, and it
+sees exactly what drifts. `--pipeline` runs all of `train` with one of its pipelines instead.
 """
 
 import argparse
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 import mne
 import numpy as np
@@ -15,9 +19,15 @@ from scipy.signal import lfilter
 from scipy.stats import binomtest
 
 from unspoken.analysis import AnalysisError, Recipe, train
+from unspoken.analysis.decoding.design import shuffled_labels
+from unspoken.analysis.decoding.overlap import sample_positions
+from unspoken.analysis.decoding.ridge import ridge_accuracies
+from unspoken.analysis.decoding.scoring import p_value
+from unspoken.analysis.decoding.tasks import make_tasks
+from unspoken.paradigms.schema.analyses import Analysis
 
 RATE, SAMPLES, CHANNELS = 128, 64, 8
-PERMUTATIONS = 39
+PERMUTATIONS = 99
 """With this many, an exact test has a size of 5%."""
 Rng = np.random.Generator
 Table = dict[str, np.ndarray]
@@ -113,40 +123,40 @@ def null_epochs(design: str, seed: int) -> mne.BaseEpochs:
     return mne.EpochsArray(data, info, metadata=table, verbose="error")
 
 
-def headline(design: str, seed: int, pipeline: str, test: str | None) -> dict | None:
-    """None if the design is refused."""
-    recipe = Recipe.model_validate({"analyses": [{"pipeline": pipeline, "shuffled_folds": 0}]})
-    options = {"permutations": PERMUTATIONS, "controls": False, "seed": seed, "test": test}
-    try:
-        return train(null_epochs(design, seed), epoching={"recipe": recipe}, **options)["results"][
-            0
-        ]
-    except AnalysisError:
-        return None
+def headline(epochs: mne.BaseEpochs, seed: int, pipeline: str | None, test: str | None) -> dict:
+    """The p-value. Raises AnalysisError if the design is refused."""
+    if pipeline:
+        recipe = Recipe.model_validate({"analyses": [{"pipeline": pipeline, "shuffled_folds": 0}]})
+        options = {"permutations": PERMUTATIONS, "controls": False, "seed": seed, "test": test}
+        return train(epochs, epoching={"recipe": recipe}, **options)["results"][0]
+    (task,) = make_tasks(epochs, Analysis(), sample_positions(epochs))
+    shuffles = shuffled_labels(task.design, task.split.folds, PERMUTATIONS, seed)
+    labels = np.vstack([task.design.labels, shuffles])
+    scores = ridge_accuracies(np.log(task.data().var(axis=2)), labels, task.split)
+    return {"p_value": p_value(scores[0], scores[1:])}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulations", type=int, default=100)
-    parser.add_argument("--pipeline", default="auto")
+    parser.add_argument("--pipeline")
     parser.add_argument("--test", choices=("refit", "held-out"))
     parser.add_argument("--design", default="", help="only those whose name has this text")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
-    print("| Design | Refused | p ≤ 0.05 | 95% interval | Accuracy | Shuffles |\n|" + "---|" * 6)
+    print("| Design | Refused | p ≤ 0.05 | 95% interval |\n|---|---|---|---|")
     for number, design in enumerate(DESIGNS):
         if args.design not in design:
             continue
-        seeds = range(1000 * number, 1000 * number + args.simulations)
-        rows = pd.DataFrame(
-            filter(None, (headline(design, s, args.pipeline, args.test) for s in seeds))
-        )
-        cells = [design, len(seeds) - len(rows), "", "", "", ""]
-        if len(rows):
-            found = int((rows["p_value"] <= 0.05).sum())
-            low, high = binomtest(found, len(rows)).proportion_ci()
-            means = (f"{rows[key].mean():.2f}" for key in ("accuracy", "null_mean"))
-            cells[2:] = f"{found} of {len(rows)}", f"{low:.0%} to {high:.0%}", *means
+        found = []
+        for seed in range(args.simulations):
+            with suppress(AnalysisError):
+                epochs = null_epochs(design, 1000 * number + seed)
+                found.append(headline(epochs, seed, args.pipeline, args.test)["p_value"] <= 0.05)
+        cells = [design, args.simulations - len(found), "", ""]
+        if found:
+            low, high = binomtest(sum(found), len(found)).proportion_ci()
+            cells[2:] = f"{sum(found)} of {len(found)}", f"{low:.0%} to {high:.0%}"
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
