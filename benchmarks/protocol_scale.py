@@ -7,6 +7,7 @@ python benchmarks/protocol_scale.py words      the words (without a screen: xvfb
 import statistics
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -16,9 +17,10 @@ import numpy as np
 import psutil
 
 from unspoken.paradigms import load_protocol, make_plan
+from unspoken.paradigms.planning.plan import Plan
 
 SIZES = (10_000, 100_000)
-WORDS, WORD_SECONDS, ROUNDS = 15, 0.2, 8
+WORDS, WORD_SECONDS, ROUNDS = 10, 0.2, 15
 TRIAL = "trial: [{phase: cue, show: {text: $word}, for: 1 s to 2 s}, {phase: act, for: 2 s}]"
 DESIGNS = {
     "four words": "items: [a, b, c, d]\norder: {{repeat: {quarter}, max_in_a_row: 2}}\n{trial}",
@@ -70,16 +72,13 @@ def words(folder: Path) -> None:
     bench.display.vsync = True  # so that the runner redraws every frame
     stimulus = visual.TextStim(bench.window, "", height=0.12 * SIZE[1])
 
-    def ours(sentence: list[str]) -> None:
+    def plan_of(sentence: list[str]) -> Plan:
         trial = f"{{phase: w, each: $word, show: {{text: $each}}, for: {WORD_SECONDS}}}"
         path = folder / "a.yaml"
         path.write_text(f"name: a\nitems: [{' '.join(sentence)}]\ntrial: {trial}", encoding="utf-8")
-        plan = make_plan(load_protocol(path).protocol)
-        bench.returns.clear()
-        bench.play(plan, lambda *_: None)
+        return make_plan(load_protocol(path).protocol)
 
     def bare(sentence: list[str]) -> None:
-        bench.returns.clear()
         start = time.perf_counter()
         for number, word in enumerate(sentence, 1):
             stimulus.text = word
@@ -88,14 +87,20 @@ def words(folder: Path) -> None:
                 stimulus.draw()
                 bench.window.flip()
 
-    frames: dict[str, list[tuple[float, float]]] = {"ours": [], "bare": []}
+    def timed(loop: Callable[..., None], *arguments: object) -> tuple[float, float, float]:
+        bench.returns.clear()
+        start = time.process_time()
+        loop(*arguments)
+        cpu, times = 1e3 * (time.process_time() - start), 1e3 * np.diff(bench.returns)
+        return cpu / len(times), float(np.median(times)), float(np.quantile(times, 0.99))
+
+    frames: dict[str, list[tuple[float, ...]]] = {"ours": [], "bare": []}
     with bench.display:
         for number in range(ROUNDS + 1):
-            for loop in (ours, bare):
-                loop([f"word{number}n{n}" for n in range(WORDS)])  # new, so none is cached
-                times = 1e3 * np.diff(bench.returns)
-                frames[loop.__name__].append((times.mean(), np.quantile(times, 0.99)))
-    for column, name in enumerate(("mean frame", "99th percentile")):
+            sentence = [f"word{number}n{n}" for n in range(WORDS)]  # new, so none is cached
+            frames["ours"].append(timed(bench.play, plan_of(sentence), lambda *_: None))
+            frames["bare"].append(timed(bare, sentence))
+    for column, name in enumerate(("CPU time a frame", "median frame", "99th percentile")):
         own, peer = ([row[column] for row in frames[key][1:]] for key in frames)
         ratio = statistics.median(a / b for a, b in zip(own, peer, strict=True))
         own, peer = statistics.median(own), statistics.median(peer)

@@ -7,8 +7,10 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +40,7 @@ class TableSource(Settings):
     encoding: Text | None = None
     """The encoding of a CSV file that is not Unicode, such as Shift-JIS, GBK or Windows-1251."""
     sheet: Text | None = None
-    """The name of a workbook's sheet; by default the first."""
+    """The name of a workbook's sheet; by default the first that has the protocol's fields."""
 
 
 @dataclass
@@ -58,7 +60,7 @@ def read_table(path: Path, source: TableSource, used: Collection[str]) -> Table:
     if path.suffix.lower() in (".xls", ".ods"):
         raise ProtocolError(f"{path}:1: this format cannot be read. Save it as xlsx or CSV.")
     if path.suffix.lower() in (".xlsx", ".xlsm") or zipfile.is_zipfile(path):
-        rows = _workbook_rows(path, source.sheet, notes)
+        rows = _workbook_rows(path, source.sheet, used, notes)
     else:
         file = read_text(path, source.encoding, MAX_BYTES)
         notes += file.notes
@@ -128,12 +130,16 @@ def _columns(header: list[str], used: Collection[str], place: str) -> dict[str, 
     return columns
 
 
+def _names_a_field(cells: list[str], used: Collection[str]) -> bool:
+    return not {name.lower() for name in used}.isdisjoint(field_name(c).lower() for c in cells)
+
+
 def _heading_row(rows: list[list[str]], used: Collection[str]) -> int:
     """The first row that names a field in use; or else the first with more than a title."""
-    names, rows = {name.lower() for name in used}, rows[:_MAX_TITLE_ROWS]
+    rows = rows[:_MAX_TITLE_ROWS]
     filled = [sum(map(bool, cells)) for cells in rows]
     wide = [index for index, count in enumerate(filled) if count > 1]
-    naming = [i for i, cells in enumerate(rows) if names & {field_name(c).lower() for c in cells}]
+    naming = [i for i, cells in enumerate(rows) if _names_a_field(cells, used)]
     if naming:
         # A title may be the very name of a field.
         is_title = naming[0] not in wide and naming[1:2] and naming[1] in wide[:1]
@@ -180,14 +186,22 @@ def _too_large(path: Path) -> ProtocolError:
     return ProtocolError(f"{path}:1: this is over the limit of {MAX_CELLS:,} cells. Split it.")
 
 
-def _workbook_rows(path: Path, name: str | None, notes: list[str]) -> list[Row]:
+def _workbook_rows(
+    path: Path, name: str | None, used: Collection[str], notes: list[str]
+) -> list[Row]:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
                 raise _too_large(path)
-        rows = _sheet_rows(path, name, notes, results=True)
+        with _workbook(path, results=True) as book:
+            if name and name not in book.sheetnames:
+                hint = suggest(name, book.sheetnames)
+                raise ProtocolError(f"{path}:1: there is no sheet '{name}'. {hint}")
+            name = name or _likely_sheet(book, path, used, notes)
+            rows = _sheet_rows(book[name], path)
         if any(not cell for _, cells in rows for cell in cells):
-            _require_results(rows, _sheet_rows(path, name, [], results=False), path)
+            with _workbook(path, results=False) as book:
+                _require_results(rows, _sheet_rows(book[name], path), path)
     except ProtocolError:
         raise
     except Exception as error:  # a damaged workbook fails anywhere in zip, XML or openpyxl
@@ -198,23 +212,34 @@ def _workbook_rows(path: Path, name: str | None, notes: list[str]) -> list[Row]:
     return rows
 
 
-def _sheet_rows(path: Path, name: str | None, notes: list[str], *, results: bool) -> list[Row]:
+@contextmanager
+def _workbook(path: Path, *, results: bool) -> Iterator[Any]:
+    """A workbook whose formulas give their stored results, or else their text."""
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        book: Any = openpyxl.load_workbook(file, read_only=True, data_only=results)
-        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        if name and name not in book.sheetnames:
-            raise ProtocolError(f"{path}:1: there is no sheet '{name}'. {suggest(name, visible)}")
-        if not name and len(visible) > 1:
-            notes.append(
-                f"{path.name} has {len(visible)} sheets, and '{visible[0]}' is used. For another, "
-                f"write 'items: {{file: {path.name}, sheet: {visible[1]}}}'."
-            )
-        sheet = book[name or visible[0]]
-        sheet.reset_dimensions()  # some programs state a wrong size
-        return _filled_rows(([_cell_text(c) for c in row] for row in sheet.rows), path)
+        yield openpyxl.load_workbook(file, read_only=True, data_only=results)
+
+
+def _likely_sheet(book: Any, path: Path, used: Collection[str], notes: list[str]) -> str:
+    """The first visible sheet that names a field in use, or else the first."""
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    if len(visible) == 1:
+        return visible[0].title
+    tops = ((sheet, _sheet_rows(sheet, path, _MAX_TITLE_ROWS)) for sheet in visible)
+    naming = (sheet for sheet, rows in tops if any(_names_a_field(row, used) for _, row in rows))
+    name = next(naming, visible[0]).title
+    notes.append(
+        f"{path.name} has {len(visible)} sheets, and '{name}' is used. To choose, write "
+        f"'items: {{file: {path.name}, sheet: {name}}}'."
+    )
+    return name
+
+
+def _sheet_rows(sheet: Any, path: Path, most: int | None = None) -> list[Row]:
+    sheet.reset_dimensions()  # some programs state a wrong size
+    return _filled_rows((map(_cell_text, row) for row in islice(sheet.rows, most)), path)
 
 
 def _require_results(results: list[Row], formulas: list[Row], path: Path) -> None:

@@ -132,6 +132,8 @@ def test_several_files_and_sheets_are_joined(tmp_path):
         ("c", "rare"),
     ]
     assert "has 2 sheets" in load(tmp_path, "b.xlsx").notes[0]
+    save(tmp_path / "c.xlsx", [["Read me"]], items=ROWS)
+    assert list(load(tmp_path, "c.xlsx").protocol.items) == ITEMS
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
