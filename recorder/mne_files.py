@@ -96,16 +96,15 @@ def _read_neuroscan(path: Path) -> Any:
 
     read_raw_cnt = mne.io.read_raw_cnt
 
-    def roughness(raw: Any) -> float:
-        values = raw.get_data(stop=min(raw.n_times, 5000), verbose="error")
-        return float(np.median(np.diff(values).std(axis=1) / (values.std(axis=1) + 1e-30)))
-
     try:
         return read_raw_cnt(path, verbose="warning")
     except RuntimeError:
         options = {"recompute_n_samples": path.stat().st_size < 2e9, "verbose": "error"}
         read = {bits: read_raw_cnt(path, data_format=f"int{bits}", **options) for bits in (16, 32)}
-    bits = min(read, key=lambda bits: roughness(read[bits]))
-    text = f"The header does not give the samples' width. {bits} bits give the smoother signal."
+    # Two samples of 16 bits that are taken for one of 32 would leap by 65,536 steps or more.
+    volts = read[32].get_data(stop=min(read[32].n_times, 5000), verbose="error")
+    step = np.array([[channel["cal"] * channel["range"]] for channel in read[32].info["chs"]])
+    bits = 32 if np.median(np.abs(np.diff(volts) / step)) < 1 << 15 else 16
+    text = f"The header does not give the samples' width. They look like {bits} bits."
     warnings.warn(text, RuntimeWarning, stacklevel=1)
     return read[bits]

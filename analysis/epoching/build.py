@@ -4,7 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import mne
 from ...paradigms.schema.epochs import EpochRule, Preprocessing
 from ..errors import AnalysisError
 from ..io.opening import OpenRecordings, Paths
-from ..io.recording import Recording, keep_channels
+from ..io.recording import Recording, faster_emg, keep_channels
 from ..io.session import Session
 from ..voice.epochs import apply_voice
 from . import external_events, protocol_events
@@ -112,11 +112,7 @@ def make_epochs(
     }
     steps = {"band": band, "notch": notch, "resample": resample, "causal": causal}
     plan = plan_epochs(paths, recipe, events, names, tmin, tmax, **given, **steps, **options)
-    plan.provenance.onsets = move_to_onsets(plan.candidates)
-    apply_voice(plan.sessions, plan.candidates)
-    for recording in plan.recordings:
-        keep_channels(recording, plan.recipe.channels)
-    return cut_candidates(plan.recordings, plan.candidates, plan.steps, plan.provenance)
+    return plan.cut()
 
 
 @dataclass
@@ -129,6 +125,35 @@ class EpochPlan:
     recipe: Recipe
     steps: Preprocessing
     provenance: Provenance
+
+    def cut(self) -> mne.EpochsArray:
+        """Find each time zero, and cut and clean the epochs. Call it once."""
+        self.provenance.onsets = move_to_onsets(self.candidates)
+        apply_voice(self.sessions, self.candidates)
+        for recording in self.recordings:
+            keep_channels(recording, self.recipe.channels)
+        return cut_candidates(self.recordings, self.candidates, self.steps, self.provenance)
+
+    def cut_emg(self) -> mne.EpochsArray | None:
+        """After `cut`: the same epochs of a faster EMG stream, with its own rate and filters."""
+        muscles = {id(r): emg for r in self.recordings if (emg := faster_emg(r))}
+        shapes = {
+            (emg.signals[0].rate, *(c.name for c in emg.channels)) for emg in muscles.values()
+        }
+        if len(muscles) < len(self.recordings) or len(shapes) > 1:
+            return None
+        filters = dict(self.steps.emg or {}) | {"causal": self.steps.causal}
+        steps = Preprocessing().model_copy(update=filters)
+        provenance = Provenance(
+            files=self.provenance.files,
+            simulated=self.provenance.simulated,
+            protocol_tree=self.provenance.protocol_tree,
+            recipe_tree=self.recipe.model_copy(update={"preprocessing": steps}).to_tree(),
+            steps=in_words(steps),
+            planned=self.provenance.planned,
+        )
+        candidates = [replace(c, recording=muscles[id(c.recording)]) for c in self.candidates]
+        return cut_candidates(list(muscles.values()), candidates, steps, provenance)
 
     def count_cuttable(self) -> int:
         """How many candidates have all their samples."""

@@ -1,5 +1,6 @@
-"""Recordings as a BIDS-EEG data set."""
+"""Recordings as a BIDS data set, of the data types eeg and emg."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,15 +9,21 @@ from pathlib import Path, PurePath
 from typing import Any
 
 import mne
+import pandas as pd
 
-from ...paradigms.markers import SessionHeader
+from ...common.files import write_text
+from ...paradigms.markers import HEADER_ELEMENT, SessionHeader
+from ...paradigms.schema.base import listed
 from ...recorder.bids_path import bids_label
 from ...recorder.errors import RecorderError
 from ..errors import AnalysisError
+from ..io.formats.bids import SESSION_KEY
+from ..io.lab_setup import LabSetup
 from ..io.naming import entity, name_of, renamed
 from ..io.recording import Recording
 from .bids_events import Codes, Markers, events_table, write_events
-from .continuous import as_brainvision
+from .continuous import as_bdf, as_brainvision
+from .tables import write_table
 
 _KEYS = {"subject": "sub", "session": "ses", "task": "task"}
 _ASSUMED = {"subject": "01", "task": "unnamed"}
@@ -28,12 +35,14 @@ class Place:
     session: str | None
     task: str
     run: int
+    datatype: str = "eeg"
 
     def path(self, root: Path) -> Any:
         from mne_bids import BIDSPath
 
         entities = vars(self) | {"run": f"{self.run:02d}"}
-        return BIDSPath(root=root, datatype="eeg", suffix="eeg", extension=".vhdr", **entities)
+        extension = ".vhdr" if self.datatype == "eeg" else ".bdf"  # EMG must be EDF or BDF
+        return BIDSPath(root=root, suffix=self.datatype, extension=extension, **entities)
 
 
 def places(
@@ -79,7 +88,14 @@ def _place(recording: Recording, given: Mapping[str, str | None], folders: Seque
     labels = {what: _label(given.get(what) or found[what], what, recording.notes) for what in found}
     first_run = own.trials[0].run if own and own.trials else 1
     run = int(text) if (text := entity(path, "run")).isdecimal() else first_run
-    return Place(labels["subject"], labels["session"] or None, labels["task"], run)
+    return Place(
+        labels["subject"], labels["session"] or None, labels["task"], run, datatype(recording)
+    )
+
+
+def datatype(recording: Recording) -> str:
+    kinds = {channel.kind for channel in recording.channels}
+    return "emg" if "emg" in kinds and "eeg" not in kinds else "eeg"
 
 
 def _label(typed: str, what: str, notes: list[str]) -> str:
@@ -114,13 +130,14 @@ def write_bids(
     root: Path,
     codes: Codes,
     outdated: Markers,
+    renamed_events: bool = False,
 ) -> Path:
     """Add one recording to the data set, or replace it there. Changes ``raw``."""
     from mne_bids import make_dataset_description, update_sidecar_json, write_raw_bids
 
-    if "eeg" not in raw:
+    if place.datatype not in raw:
         raise AnalysisError(
-            f"{recording.path.name} has no EEG channel, so it is not BIDS-EEG. Choose another "
+            f"{recording.path.name} has no EEG channel, and no EMG channel. Choose another "
             "--stream or --format."
         )
     own, path, simulated = session_of(recording), place.path(root), recording.simulated
@@ -132,9 +149,11 @@ def write_bids(
             generated_by=[{"Name": "Unspoken", "Version": version("unspoken")}],
             verbose="error",
         )
-    raw.set_montage(None)  # BIDS wants measured positions, and these come from a template
+    if not any(channel.position for channel in recording.channels):
+        raw.set_montage(None)  # BIDS wants measured positions, and these come from a template
     raw.info["line_freq"] = own.protocol.mains if own else None
-    with as_brainvision(raw, recording.notes):
+    is_emg = place.datatype == "emg"
+    with as_bdf(raw, recording.notes) if is_emg else as_brainvision(raw, recording.notes):
         events = events_table(raw, own is not None, outdated)
         event_id = codes.of(events["trial_type"])
         events["value"] = events["trial_type"].map(event_id)
@@ -145,13 +164,67 @@ def write_bids(
             path,
             event_id=event_id or None,
             allow_preload=True,
-            format="BrainVision",
+            format="BDF" if is_emg else "BrainVision",
+            emg_placement="Other" if is_emg else None,
             overwrite=True,
             verbose="error",
         )
     about = ("Simulated data. " if simulated else "") + (own.protocol.about if own else "")
-    sidecar = {"TaskDescription": about.strip() or "n/a", "Manufacturer": "n/a"}
+    setup = LabSetup.recorded(own)
+    sidecar: dict[str, Any] = {"TaskDescription": about.strip() or "n/a", "Manufacturer": "n/a"}
+    if is_emg:
+        sidecar["EMGPlacementSchemeDescription"] = "Only the channels' names describe the places."
+    else:
+        sidecar |= {"EEGReference": setup.reference or "n/a", "EEGGround": setup.ground or "n/a"}
+    if own and not renamed_events:
+        sidecar[SESSION_KEY] = _shared_header(own, place)
     update_sidecar_json(path.copy().update(extension=".json"), sidecar, verbose="error")
     if len(events):
         write_events(events, path.copy().update(suffix="events", extension=".tsv").fpath)
+    _add_details(root, place.subject, own.details if own else recording.details)
+    if own and own.impedances:
+        _add_impedances(
+            path.copy().update(suffix="channels", extension=".tsv").fpath, own.impedances
+        )
     return path.fpath
+
+
+def _shared_header(own: SessionHeader, place: Place) -> dict[str, Any]:
+    """What it takes to cut the same epochs again, without the lab's devices and stream names."""
+    tree = dict(own.protocol_tree)
+    if streams := tree.get("streams"):
+        tree["streams"] = [
+            {key: value for key, value in stream.items() if key != "name"}
+            for stream in listed(streams)
+        ]
+    plain = SessionHeader(own.id, tree, "", own.seed, own.trials, own.phases, {}, own.part)
+    header = replace(plain, subject=place.subject, session=place.session or "")
+    elements = header.to_desc()[HEADER_ELEMENT]
+    return {"format": elements["format"], "session": json.loads(elements["session"])}
+
+
+def _add_details(root: Path, subject: str, details: Mapping[str, str]) -> None:
+    """Put what is known about the participant in participants.tsv, and describe new columns."""
+    if not details:
+        return
+    path = root / "participants.tsv"
+    table, described = _read_tsv(path), json.loads(path.with_suffix(".json").read_bytes())
+    for key, value in details.items():
+        column = f"detail_{key}" if key == "participant_id" else key
+        table.loc[table["participant_id"] == f"sub-{subject}", column] = value
+        levels = described.get(column, {}).get("Levels", {value: ""})
+        if column not in described or value not in levels:
+            described[column] = {"Description": f"The participant's {key}, as the lab noted it."}
+    write_table(table, path)
+    write_text(path.with_suffix(".json"), json.dumps(described, indent=2) + "\n")
+
+
+def _add_impedances(path: Path, kilohms: Mapping[str, float]) -> None:
+    table = _read_tsv(path)
+    write_table(table.assign(impedance=table["name"].map(kilohms)), path)
+    about = {"impedance": {"Description": "Before the first trial.", "Units": "kOhm"}}
+    write_text(path.with_suffix(".json"), json.dumps(about, indent=2) + "\n")
+
+
+def _read_tsv(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False, encoding="utf-8-sig")

@@ -24,7 +24,12 @@ _COLUMNS = {
     "condition": "How the participant acts, such as covert or overt.",
     "superseded": "1 if the trial was shown again, here or in a later part. Leave those out.",
 }
-_LEFT_OUT = {"n", "step", "for", "onset", "duration", "sample", "value", "trial_type", "stim_file"}
+_LEFT_OUT = {"n", "step", "for"}
+_RESERVED = {
+    *"onset duration sample value trial_type stim_file response_time hed channel".split(),
+    *("marker", "superseded"),
+}
+"""BIDS or this table gives these columns a meaning, so an item's field gets the prefix item_."""
 
 
 Markers = set[tuple[int | None, int | None]]
@@ -77,7 +82,11 @@ def events_table(raw: mne.io.RawArray, own: bool, outdated: Markers) -> pd.DataF
             planned = float(pd.to_numeric(marker.fields.get("for", 0), errors="coerce"))
             row["duration"] = min(planned, raw.n_times / rate - onset) if planned > 0 else 0.0
             row["trial_type"] = "/".join(tag for tag in text.split("/") if "=" not in tag)
-            row |= {key: value for key, value in marker.fields.items() if key not in _LEFT_OUT}
+            row |= {
+                f"item_{key}" if key.lower() in _RESERVED else key: value
+                for key, value in marker.fields.items()
+                if key not in _LEFT_OUT
+            }
             if not marker.kind and "trial" in marker.fields:
                 row["superseded"] = int((marker.number("n"), marker.number("step")) in outdated)
             row["marker"] = text

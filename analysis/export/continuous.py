@@ -10,6 +10,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ...paradigms.markers import Marker
 from ..epoching.external_events import Matcher, describe_markers
@@ -18,12 +19,16 @@ from ..epoching.recipe import rules_for_events
 from ..epoching.storage import fif_text, strip_machine_id
 from ..errors import AnalysisError
 from ..io.channels import some_of
+from ..io.labels import SPARE_INPUT, VOLTAGE_KINDS
 from ..io.raw import to_raw
 from ..io.recording import Recording
 
 SUFFIXES = {"fif": ".fif", "brainvision": ".vhdr", "edf": ".edf", "eeglab": ".set"}
 _ABOUT_DEVICES = ("alarm", "clear", "override")
 _EDF_LABEL = 16
+_EDF_LARGEST = 9_999_999
+"""An EDF header has eight characters for a channel's range."""
+_SINGLE_EXACT = 2**24
 _EEGLAB_BYTES = 2**31
 
 
@@ -40,7 +45,11 @@ def exportable(recording: Recording, events: Mapping[str, str]) -> mne.io.RawArr
         recording.tracks[index] = replace(track, values=values)
     if events and not matcher.used:
         raise AnalysisError(f"No marker matches --event. {describe_markers(recording.tracks)}")
-    return to_raw(recording)
+    raw = to_raw(recording)
+    for channel, own in zip(raw.info["chs"], recording.channels, strict=True):
+        if own.kind == "misc" and SPARE_INPUT.search(own.name):  # these are in volts
+            channel["unit"] = FIFF.FIFF_UNIT_V
+    return raw
 
 
 def _anonymous(text: str) -> str:
@@ -54,6 +63,7 @@ def _anonymous(text: str) -> str:
 def write_raw(raw: mne.io.RawArray, path: Path, notes: list[str]) -> None:
     """Write the format that the suffix names. Changes ``raw``, and adds to ``notes``."""
     if path.suffix == ".fif":
+        _count_from_start(raw, _SINGLE_EXACT, notes)
         _write_fif(raw, path)
     elif path.suffix == ".vhdr":
         _retext(raw, lambda text: text.replace(",", r"\1"))  # the format's own escape
@@ -62,7 +72,10 @@ def write_raw(raw: mne.io.RawArray, path: Path, notes: list[str]) -> None:
     elif path.suffix == ".edf":
         _fit_for_edf(raw, notes)
         raw.export(path, physical_range="channelwise", verbose="error")
+        if raw.info["description"]:
+            _mark_simulated(path)
     elif raw.n_times * len(raw.ch_names) * 4 < _EEGLAB_BYTES:
+        _count_from_start(raw, _SINGLE_EXACT, notes)
         raw.export(path, verbose="error")
     else:
         raise AnalysisError("An EEGLAB file holds 2 GB at most. Use --channels, or another format.")
@@ -72,6 +85,7 @@ def write_raw(raw: mne.io.RawArray, path: Path, notes: list[str]) -> None:
 def as_brainvision(raw: mne.io.RawArray, notes: list[str]) -> Iterator[None]:
     """Prepare ``raw`` for a block that writes it as BrainVision."""
     _bridge(raw, notes)
+    _count_from_start(raw, _SINGLE_EXACT, notes)
     # MNE rounds events down to a sample, so that a rounding error would move them by one.
     nudge = 1e-3 / raw.info["sfreq"]
     raw.annotations.onset += nudge
@@ -79,6 +93,14 @@ def as_brainvision(raw: mne.io.RawArray, notes: list[str]) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")
         yield
+
+
+@contextmanager
+def as_bdf(raw: mne.io.RawArray, notes: list[str]) -> Iterator[None]:
+    """Prepare ``raw`` for a block that writes it as BDF, which is EDF with 24 bits."""
+    _count_from_start(raw, _EDF_LARGEST, notes)
+    _fit_for_edf(raw, notes)
+    yield
 
 
 def _bridge(raw: mne.io.RawArray, notes: list[str]) -> None:
@@ -92,6 +114,26 @@ def _bridge(raw: mne.io.RawArray, notes: list[str]) -> None:
         return values
 
     raw.apply_function(bridged, picks="all", channel_wise=False, verbose="error")
+
+
+def _count_from_start(raw: mne.io.RawArray, largest: float, notes: list[str]) -> None:
+    """A clock in Unix time is too large for the format's numbers, but its changes are not."""
+    for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+        if kind not in VOLTAGE_KINDS:
+            values = np.nan_to_num(raw.get_data([name])[0], posinf=0, neginf=0)
+            if np.abs(values).max() > largest and (first := float(values[0])):
+                raw.apply_function(lambda x, first=first: x - first, [name], verbose="error")
+                notes.append(
+                    f"{name} is too large for the format, so {first!r} is subtracted from it."
+                )
+
+
+def _mark_simulated(path: Path) -> None:
+    """EDF has no description, but its field on the recording may end with any words."""
+    with path.open("r+b") as file:
+        field = file.read(168)[88:].rstrip()
+        file.seek(88)
+        file.write((field + b" Simulated").ljust(80)[:80])
 
 
 def _write_fif(raw: mne.io.RawArray, path: Path) -> None:
@@ -116,6 +158,23 @@ def _fit_for_edf(raw: mne.io.RawArray, notes: list[str]) -> None:
         notes.append(f"EDF allows 16 ASCII letters in a label: {some_of(changed)}.")
         raw.rename_channels(names, verbose="error")
     _bridge(raw, notes)
+    spare = [
+        c["ch_name"]
+        for c in raw.info["chs"]
+        if c["kind"] == FIFF.FIFFV_MISC_CH and c["unit"] == FIFF.FIFF_UNIT_V
+    ]
+    raw.set_channel_types(dict.fromkeys(spare, "eog"), verbose="error")  # so that it is in µV
+    _count_from_start(raw, _EDF_LARGEST, notes)
+    factors = [1e6 if kind in VOLTAGE_KINDS else 1 for kind in raw.get_channel_types()]
+    sizes = {
+        name: np.abs(raw.get_data([name])).max() * f
+        for name, f in zip(raw.ch_names, factors, strict=True)
+    }
+    if huge := [name for name, size in sizes.items() if size > _EDF_LARGEST]:
+        if len(huge) == len(sizes):
+            raise AnalysisError("EDF cannot hold values of over 10 V. Check --unit, or use FIF.")
+        notes.append(f"EDF cannot hold the large values of {some_of(huge)}, which are left out.")
+        raw.drop_channels(huge)
     eeg = mne.pick_types(raw.info, eeg=True)
     if (step := max((np.ptp(raw.get_data([row])) / 65534 * 1e6 for row in eeg), default=0)) > 0.5:
         notes.append(f"EDF has 16 bits, so steps of up to {step:.2g} µV. Other formats keep more.")

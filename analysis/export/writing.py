@@ -1,19 +1,22 @@
 """``export``: recordings in, files for other programs out."""
 
 import logging
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...common.files import atomic_write, require_free
 from ...common.problems import suggest
+from ...recorder.xdf.peek import peek_headers
 from ..epoching.build import READING_OPTIONS, make_epochs
 from ..epoching.recipe import Recipe, overridden
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
 from ..io.discovery import without_copies
 from ..io.opening import Paths, as_paths, distinct_paths, open_recording
-from ..io.recording import Recording, keep_channels
+from ..io.recording import Recording, faster_emg, keep_channels
 from . import continuous
 from .bids import places, require_data_set, write_bids
 from .bids_events import Codes, superseded
@@ -35,6 +38,7 @@ def export(
     session: str | None = None,
     task: str | None = None,
     overwrite: bool = False,
+    voice: bool = False,
     **options: Any,
 ) -> list[Path]:
     """Write recordings for other programs, without host names or device serials.
@@ -46,6 +50,7 @@ def export(
     format : ``bids``, ``fif``, ``brainvision``, ``edf`` or ``eeglab`` for whole, unfiltered
         recordings, or ``numpy`` for epochs. By default, what ``out`` ends in, or else ``bids``.
     subject, session, task : BIDS labels, in place of the recording's own.
+    voice : whether to add the recorded voice, as WAV files with Praat TextGrids.
     options : those of :func:`make_epochs`. Whole recordings take ``stream``, ``markers``,
         ``unit`` and ``channels``, and ``events`` to rename markers.
 
@@ -54,8 +59,31 @@ def export(
     The main file of each export.
     """
     given, out = as_paths(paths), Path(out)
-    inputs = distinct_paths(given)
-    format, labels = _format(format, out), {"subject": subject, "session": session, "task": task}
+    inputs, format = distinct_paths(given), _format(format, out)
+    spoken = [path for path in inputs if any(stream.is_audio for stream in peek_headers(path))]
+    if voice and not spoken:
+        raise AnalysisError("None of the recordings holds a voice. Leave out --voice.")
+    labels = {"subject": subject, "session": session, "task": task}
+    written = _export(given, inputs, out, format, labels, overwrite, options)
+    if voice:
+        from ..voice.praat import export_voice
+
+        folder = out / "sourcedata" / "voice" if format == "bids" else written[0].parent
+        return written + export_voice(spoken, folder, overwrite=overwrite)
+    if spoken:
+        log.warning("The voice is left out, because it identifies a person. --voice adds it.")
+    return written
+
+
+def _export(
+    given: Sequence[Path],
+    inputs: Sequence[Path],
+    out: Path,
+    format: str,
+    labels: dict[str, str | None],
+    overwrite: bool,
+    options: dict[str, Any],
+) -> list[Path]:
     if format != "bids" and any(labels.values()):
         raise AnalysisError("--subject, --session and --task are for BIDS. Leave them out.")
     if format == "numpy":
@@ -68,14 +96,25 @@ def export(
     recordings, events = _open(inputs, given, options), options.get("events") or {}
     if format == "bids":
         where = places(recordings, labels, [path for path in given if path not in inputs])
+        jobs = list(zip(recordings, where, superseded(recordings), strict=True))
+        jobs += [
+            (emg, replace(place, datatype="emg"), old)
+            for recording, place, old in jobs
+            if place.datatype == "eeg" and (emg := _emg_apart(recording))
+        ]
         require_data_set(out)
-        _require_free(targets := [place.path(out).fpath for place in where], inputs, overwrite)
+        _require_free(targets := [place.path(out).fpath for _, place, _ in jobs], inputs, overwrite)
         codes = Codes(out)
-        for recording, place, old in zip(recordings, where, superseded(recordings), strict=True):
-            write_bids(recording, continuous.exportable(recording, events), place, out, codes, old)
+        for recording, place, old in jobs:
+            raw = continuous.exportable(recording, events)
+            write_bids(recording, raw, place, out, codes, old, bool(events))
             _log_messages(recording)
         return targets
     targets = _targets([r.path for r in recordings], out, SUFFIXES[format])
+    for recording, target in list(zip(recordings, targets, strict=True)):
+        if emg := _emg_apart(recording):
+            recordings.append(emg)
+            targets.append(target.with_name(re.sub(r"(_raw)?\.\w+$", r"_emg\g<0>", target.name)))
     _require_free(targets, inputs, overwrite)
     for recording, target in zip(recordings, targets, strict=True):
         raw = continuous.exportable(recording, events)
@@ -83,6 +122,12 @@ def export(
             continuous.write_raw(raw, draft, recording.notes)
         _log_messages(recording)
     return targets
+
+
+def _emg_apart(recording: Recording) -> Recording | None:
+    if emg := faster_emg(recording):
+        emg.notes.append(f"The EMG is also written by itself, at {emg.signals[0].rate:g} Hz.")
+    return emg and emg.copy()
 
 
 def _log_messages(recording: Recording) -> None:

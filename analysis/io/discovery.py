@@ -95,6 +95,10 @@ def walk(folder: Path, left_out: LeftOut, broken: LeftOut) -> Iterator[Path]:
                 folders.remove(name)
                 within = (here / name).relative_to(folder).as_posix()
                 left_out[within] = "In a BIDS data set, this folder holds the same data again."
+        if here.name.startswith(("sub-", "ses-")) and {"eeg", "emg"} <= set(folders):
+            folders.remove("emg")
+            within = (here / "emg").relative_to(folder).as_posix()
+            left_out[within] = "The EEG beside it is used. To use the EMG, name its files."
         for name in sorted(files):
             other = name.startswith(".") or _SPLIT_OFF.search(name) or _NOT_RECORDINGS.search(name)
             if name.lower().endswith(ENDINGS) and not other:

@@ -13,7 +13,7 @@ from ..epoching.recipe import Recipe, overridden
 from ..errors import AnalysisError
 from .channels import make_info
 from .opening import open_recording
-from .recording import Recording, Signal, keep_channels, require_room
+from .recording import MarkerTrack, Recording, Signal, keep_channels, require_room
 from .resampling import Resampler, reach
 from .timeline import Segment
 
@@ -90,8 +90,16 @@ def to_raw(recording: Recording) -> mne.io.RawArray:
         gaps = _fill(data[row : row + len(signal.channels)], signal, main, grid)
         marks += [(start, length / main.rate, GAP) for start, length in gaps]
         row += len(signal.channels)
-    marks += [(grid.index(span.start), span.seconds, span.text) for span in recording.bad_spans]
-    for track in recording.tracks:
+        if signal.rate != main.rate:
+            lost = f", and loses all above {main.rate / 2:g} Hz" if signal.rate > main.rate else ""
+            recording.notes.append(
+                f"'{signal.name}' is resampled from {signal.rate:g} to {main.rate:g} Hz{lost}. "
+                "To keep its rate, name it alone with --stream."
+            )
+    marks += [
+        (grid.index(span.start), span.seconds, _marked(span.text)) for span in recording.bad_spans
+    ]
+    for track in distinct_tracks(recording):
         durations = track.durations or [0.0] * len(track.times)
         rows = zip(track.times, durations, track.texts, strict=True)
         events = [(grid.index(time), seconds, _plain(text)) for time, seconds, text in rows]
@@ -142,6 +150,24 @@ def _on_grid(
         high = min(segment.stop, int(positions.max()) + margin + 1)
         resampler = Resampler(positions - low, high - low, signal.rate / main.rate, signal.kinds)
         yield start, resampler(signal.read(low, high))
+
+
+def distinct_tracks(recording: Recording) -> list[MarkerTrack]:
+    """The tracks, without a trigger channel or a file's own markers that only repeat another."""
+    tracks: list[MarkerTrack] = []
+    main = recording.signals[0].timeline
+    seen: set[int] = set()
+    for track in recording.tracks:
+        samples = {main.locate(time)[1] for time in track.times.tolist()}
+        if not (track.fallback and samples <= seen):
+            tracks.append(track)
+            seen |= samples
+    return tracks
+
+
+def _marked(text: str) -> str:
+    """MNE leaves out a stretch whose text starts with 'bad'."""
+    return text if text.startswith("BAD_") else f"BAD_{text}"
 
 
 def _plain(text: str) -> str:

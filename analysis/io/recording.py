@@ -182,6 +182,15 @@ def keep_channels(recording: Recording, wanted: Sequence[str]) -> None:
         recording.signals = [signal for signal in narrowed if signal.channels]
 
 
+def faster_emg(recording: Recording) -> Recording | None:
+    """The EMG alone, if it has a stream of its own that the main signal's rate would cut down."""
+    muscles = [signal for signal in recording.signals[1:] if "emg" in signal.kinds]
+    muscles.sort(key=lambda signal: -signal.rate)
+    if not muscles or muscles[0].rate <= recording.signals[0].rate:
+        return None
+    return replace(recording, signals=muscles, notes=[], problems=[])
+
+
 def require_room(values: int, what: str) -> None:
     """Refuse an array that only a mistake would ask for."""
     if 8 * values > MAX_BYTES:

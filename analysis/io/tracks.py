@@ -35,12 +35,21 @@ def trigger_tracks(
         lines, signal.read_columns([c.column for c in lines]).T, strict=True
     ):
         scaled = values * channel.scale if channel.kind in ("stim", "misc") else values
-        line = decode_triggers(scaled, signal.rate, mask=mask, threshold=named)
+        line = decode_triggers(_as_codes(scaled), signal.rate, mask=mask, threshold=named)
         notes += _line_notes(channel, line, named)
         if line.triggers or named:
             times = signal.timeline.times_of([trigger.sample for trigger in line.triggers])
             tracks.append(replace(line_track(channel.name, times, line), fallback=not named))
     return tracks
+
+
+def _as_codes(values: np.ndarray) -> np.ndarray:
+    """A format that takes every channel for a voltage makes codes a million times off."""
+    for factor in (1e-6, 1e6):
+        codes = np.nan_to_num(values * factor)
+        if 0.9 < np.abs(codes).max() < 1 << 17 and np.allclose(codes, np.rint(codes), 1e-6, 0):
+            return codes
+    return values
 
 
 def line_track(name: str, times: np.ndarray, line: TriggerLine) -> MarkerTrack:

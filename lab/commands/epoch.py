@@ -12,6 +12,7 @@ examples:
 
 import argparse
 import gc
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -47,7 +48,7 @@ def _without_gc() -> Iterator[None]:
 
 def run(args: argparse.Namespace) -> None:
     with nullcontext() if "mne" in sys.modules else _without_gc():
-        from ...analysis.epoching.build import make_epochs
+        from ...analysis.epoching.build import plan_epochs
         from ...analysis.epoching.provenance import Provenance
         from ...analysis.epoching.storage import is_epochs_file, save_epochs
 
@@ -56,7 +57,12 @@ def run(args: argparse.Namespace) -> None:
             f"MNE expects this name to end in -epo.fif. Give --out {args.out.stem}-epo.fif."
         )
     require_free(args.out, overwrite=args.overwrite)
-    epochs = make_epochs(args.files, **epoch_options.epoching(args))
+    plan = plan_epochs(args.files, **epoch_options.epoching(args))
+    epochs, emg = plan.cut(), plan.cut_emg()
+    emg_path = args.out.with_name(re.sub(r"([-_]epo\.fif[^/]*)$", r"_emg\1", args.out.name))
+    if emg is not None:
+        require_free(emg_path, overwrite=args.overwrite)
+        save_epochs(emg, emg_path)
     save_epochs(epochs, args.out)
     provenance, kept = Provenance.of(epochs), epochs.metadata["label"].value_counts()
     rows = [
@@ -65,3 +71,5 @@ def run(args: argparse.Namespace) -> None:
     print(table([("label", "planned", "kept"), *rows]))
     kind = "simulated epochs" if provenance.simulated else "epochs"
     print(f"Wrote {len(epochs)} {kind}: {args.out}")
+    if emg is not None:
+        print(f"Wrote their EMG at its own {emg.info['sfreq']:g} Hz: {emg_path}")

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the format (default: what --out ends in, or else bids)")  # fmt: skip
     for label in ("subject", "session", "task"):
         add(f"--{label}", metavar="LABEL", help=f"the BIDS {label} (default: the recording's own)")
+    add("--voice", action="store_true", help="add the voice, as WAV with Praat TextGrids")
     options.add_overwrite(parser)
     epoch_options.add_epoching(parser)
 
@@ -33,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ...analysis.export.writing import export
 
-    own = {key: getattr(args, key) for key in ("format", "subject", "session", "task", "overwrite")}
+    own = {
+        key: getattr(args, key)
+        for key in ("format", "subject", "session", "task", "overwrite", "voice")
+    }
     for path in export(args.files, args.out, **own, **epoch_options.epoching(args)):
         print(f"Wrote {printable(path)}")

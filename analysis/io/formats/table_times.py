@@ -67,7 +67,8 @@ def clock_times(texts: list[str]) -> Values:
         warnings.simplefilter("ignore")
         iso = cells.str.match(r"\d{4}-").mean() > 0.5
         dates = pd.to_datetime(cells, errors="coerce", utc=True, format="ISO8601" if iso else None)
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    since = dates.dt.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "us")
+    return since / np.timedelta64(1, "s")
 
 
 def _step(times: Values) -> float:

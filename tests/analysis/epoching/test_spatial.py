@@ -1,0 +1,90 @@
+"""The reference, single filter edges, bad channels, montages and epochs as long as their event."""
+
+import mne
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfiltfilt
+
+from unspoken.analysis import AnalysisError, Recipe, make_epochs
+from unspoken.analysis.epoching.causal import LiveWindow
+from unspoken.analysis.epoching.cutting import EpochWindow
+from unspoken.analysis.epoching.provenance import Provenance
+from unspoken.analysis.io.opening import open_recording
+from unspoken.analysis.io.recording import Selection
+
+from support.formats import ONSETS, RATE, WORDS, as_raw, cut, microvolts
+
+NAMES = "C3 Cz C4 Pz Fz P3 P4 F3 F4 Oz EXG1 Chin".split()
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("spatial") / "a_raw.fif"
+    as_raw(microvolts(12), NAMES).save(path, fmt="double", verbose="error")
+    return path
+
+
+@pytest.mark.parametrize("reference", ["average", ["P3", "P4"]])
+def test_reference_and_interpolation_equal_those_of_mne(path, reference):
+    theirs = cut(path, bad_channels="C4")
+    theirs.interpolate_bads(verbose="error").set_eeg_reference(reference, verbose="error")
+    ours = cut(path, bad_channels="C4", interpolate=True, reference=reference)
+    np.testing.assert_allclose(ours.get_data(), theirs.get_data(), atol=1e-12)
+    assert ours.info["bads"] == []
+
+
+def test_a_spare_input_as_the_reference_is_filtered_like_the_eeg(path):
+    ours = cut(path, reference="EXG1", highpass=2).get_data("Cz")[:, 0]
+    values = microvolts(12) * 1e-6
+    whole = sosfiltfilt(butter(4, 2, "highpass", fs=RATE, output="sos"), values[1] - values[10])
+    np.testing.assert_allclose(
+        ours[1:], [whole[t * RATE - 40 :][:201] for t in ONSETS[1:]], atol=1e-9
+    )
+
+
+def test_the_emg_has_its_own_filters(path):
+    recipe = Recipe.model_validate({"preprocessing": {"lowpass": 20, "emg": {"highpass": 60}}})
+    spectra = np.abs(
+        np.fft.rfft(cut(path, recipe=recipe).get_data(["Cz", "Chin"]) * np.hanning(201))
+    ).mean(axis=0)
+    low, high = spectra[:, 5:15].mean(axis=1), spectra[:, 75:95].mean(axis=1)
+    assert high[0] < low[0] / 100
+    assert low[1] < high[1] / 100
+
+
+@pytest.mark.parametrize("reference", ["average", "EXG1,Oz"])
+def test_a_live_window_equals_the_causal_epoch(path, reference):
+    epochs = cut(path, causal=True, lowpass=30, reference=reference, bad_channels="F4")
+    recipe, signal = Provenance.of(epochs).recipe, open_recording(path, Selection()).signals[0]
+    window = EpochWindow.of(recipe.epochs["yes"], RATE)
+    live = LiveWindow(signal.channels, ["C4", "C3"], RATE, window, recipe.preprocessing)
+    stretch = signal.read(5 * RATE + live.low, 5 * RATE + live.high)[
+        [c.column for c in live.inputs]
+    ]
+    np.testing.assert_allclose(live(stretch), epochs.get_data(["C4", "C3"])[1], atol=1e-15)
+    with pytest.raises(AnalysisError, match="without --interpolate"):
+        LiveWindow(
+            signal.channels,
+            ["C3"],
+            RATE,
+            window,
+            recipe.preprocessing.model_copy(update={"interpolate": True}),
+        )
+
+
+def test_a_montage_gives_the_places_that_interpolation_needs(path):
+    options = {"rename": [f"A{n}" for n in range(1, 11)], "bad_channels": "A5", "interpolate": True}
+    with pytest.raises(AnalysisError, match=r"A5 have no position\. Give a --montage"):
+        cut(path, **options)
+    assert np.isfinite(cut(path, **options, montage="biosemi128").info["chs"][9]["loc"][:3]).all()
+
+
+def test_epochs_may_last_as_long_as_their_event(tmp_path):
+    lengths = np.arange(12) / 10 + 0.5
+    raw = as_raw(microvolts()).set_annotations(mne.Annotations(ONSETS, lengths, WORDS))
+    raw.save(path := tmp_path / "a_raw.fif", verbose="error")
+    rule = {"from": 0, "to": "end"}
+    epochs = make_epochs(path, recipe=Recipe.model_validate({"epochs": {"yes": rule, "no": rule}}))
+    np.testing.assert_allclose(epochs.metadata["duration"], lengths, atol=1.01 / RATE)
+    filled = (epochs.get_data("Cz")[:, 0] != 0).sum(axis=1)
+    np.testing.assert_allclose(filled, epochs.metadata["duration"] * RATE + 1)
