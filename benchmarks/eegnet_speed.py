@@ -1,7 +1,7 @@
 """Training time of our EEGNet beside the plain layer-by-layer PyTorch version.
 
 Both get the same simulated epochs, weights, batches, loss and optimiser: the words study's
-network on one training fold of 128 epochs of 32 channels.
+network on one training fold of 128 epochs. Times are CPU seconds.
 """
 
 import argparse
@@ -14,8 +14,9 @@ from torch import Tensor, nn
 from unspoken.analysis.models.networks.eegnet import EEGNet, EEGNetLayers
 from unspoken.analysis.models.networks.loop import Layers, Schedule, optimise
 
-EPOCHS, CHANNELS = 128, 32
-WINDOWS = (180, 116, 52)
+EPOCHS = 128
+SHAPES = ((32, 180), (32, 116), (32, 52), (8, 750))
+"""Channels and samples: the study's three windows, and a long one from a small cap."""
 
 
 class PlainEEGNet(Layers):
@@ -53,10 +54,10 @@ class PlainEEGNet(Layers):
 
 def seconds_to_train(layers: Layers, epochs: Tensor, passes: int) -> float:
     """All of training, with whatever is computed beforehand."""
-    codes, began = torch.arange(len(epochs)) % 2, time.perf_counter()
+    codes, began = torch.arange(len(epochs)) % 2, time.process_time()
     schedule = Schedule(passes, 32, 1e-3, seed=0)
     optimise(layers, layers.prepare(epochs), codes, torch.ones(len(epochs)), schedule)
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def main() -> None:
@@ -64,11 +65,12 @@ def main() -> None:
     parser.add_argument("--passes", type=int, default=20, help="training epochs (default 20)")
     parser.add_argument("--rounds", type=int, default=7)
     args = parser.parse_args()
-    print(f"{args.passes} passes, {torch.get_num_threads()} threads, median of {args.rounds}")
-    for samples in WINDOWS:
+    torch.set_num_threads(1)
+    print(f"{args.passes} passes, one thread, median of {args.rounds}")
+    for channels, samples in SHAPES:
         torch.manual_seed(0)
-        epochs = torch.randn(EPOCHS, CHANNELS, samples)
-        ours, plain = (kind(EEGNet(), CHANNELS, samples, 2) for kind in (EEGNetLayers, PlainEEGNet))
+        epochs = torch.randn(EPOCHS, channels, samples)
+        ours, plain = (kind(EEGNet(), channels, samples, 2) for kind in (EEGNetLayers, PlainEEGNet))
         plain.load_state_dict(ours.state_dict())
         for layers in (ours, plain):
             seconds_to_train(layers, epochs, 1)
@@ -77,7 +79,9 @@ def main() -> None:
             for _ in range(args.rounds)
         ]
         fast, slow = (statistics.median(times) for times in zip(*rounds, strict=True))
-        print(f"{samples} samples: ours {fast:.2f} s, plain {slow:.2f} s, {slow / fast:.1f} times")
+        print(
+            f"{channels} x {samples}: ours {fast:.2f} s, plain {slow:.2f} s, {slow / fast:.1f} times"
+        )
 
 
 if __name__ == "__main__":

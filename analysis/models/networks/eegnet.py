@@ -3,7 +3,7 @@
 The temporal filters, the normalisation behind them and the spatial filters are all linear, so
 they commute. Mixing the channels first means that the array of every filter on every channel is
 never built. Its batch statistics follow from the input's lagged products, which never change.
-Nor does the input's spectrum, so the temporal filters cost one inverse FFT.
+Nor does the input's spectrum, so in a long window the temporal filters cost one inverse FFT.
 """
 
 from collections.abc import Sequence
@@ -16,10 +16,11 @@ from torch.nn import functional
 from ..base import Count, Dropout, Positive
 from .base import Network
 from .fused import (
+    LONGEST_MATRIX,
     activated,
     fft_size,
     filtered,
-    frequency_responses,
+    responses_of,
     running_stats,
     update_running_stats,
 )
@@ -124,19 +125,20 @@ class EEGNetLayers(Layers):
         gain, shift = self._temporal_affine(kernels, count * channels * self.samples, *inputs[1:])
         spatial = self.spatial.weight.view(len(kernels), -1, channels)
         offsets = (shift[:, None] * spatial.sum(2)).flatten()
-        responses = frequency_responses(kernels * gain[:, None], self.samples)
+        responses = responses_of(kernels * gain[:, None], self.samples)
         by_channel = spectra.transpose(0, 1).reshape(channels, -1)
         depth, parts = spatial.shape[1], []
         at_once = max(1, _CACHED_VALUES // (depth * by_channel.shape[1]))
         for first in range(0, len(kernels), at_once):
             filters = slice(first, first + at_once)
             mixed = spatial[filters].flatten(0, 1) @ by_channel
-            mixed = torch.view_as_complex(mixed.view(-1, depth * count, responses.shape[1], 2))
+            mixed = mixed.view(-1, depth * count, *spectra.shape[2:])
+            mixed = torch.view_as_complex(mixed) if responses.is_complex() else mixed
             maps = filtered(mixed, responses[filters], self.samples).view(-1, count, self.samples)
             rows = slice(first * depth, (first + at_once) * depth)
             parts.append(activated(maps, offsets, self.spatial_norm, rows, self.pools[0]))
         maps = self.dropout(torch.cat(parts))
-        responses = frequency_responses(self.depthwise.weight.flatten(1), maps.shape[2])
+        responses = responses_of(self.depthwise.weight.flatten(1), maps.shape[2])
         maps = filtered(maps, responses, maps.shape[2])
         maps = (self.pointwise.weight.flatten(1) @ maps.flatten(1)).view(maps.shape)
         offsets = torch.zeros_like(offsets)
@@ -149,6 +151,9 @@ class EEGNetLayers(Layers):
         self.dense.weight.renorm_(2, 0, DENSE_NORM)
 
     def _spectra(self, epochs: Tensor) -> Tensor:
+        """Short epochs are filtered in the time domain, and stay as they are."""
+        if self.samples <= LONGEST_MATRIX:
+            return epochs
         size = fft_size(self.samples, self.temporal.weight.shape[-1])
         return torch.view_as_real(torch.fft.rfft(epochs, size))
 

@@ -7,6 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+LONGEST_MATRIX = 128
+"""Samples above which a filter is cheaper by FFT than as a matrix."""
+
 
 def fft_size(samples: int, taps: int) -> int:
     """An even length with small factors, at which no output that is kept wraps around."""
@@ -15,9 +18,15 @@ def fft_size(samples: int, taps: int) -> int:
     return -(-needed // step) * step
 
 
-def frequency_responses(kernels: Tensor, samples: int) -> Tensor:
-    """Of kernels (filters, taps), as a convolution layer with "same" padding applies them."""
+def responses_of(kernels: Tensor, samples: int) -> Tensor:
+    """Kernels (filters, taps) with "same" padding, as matrices or as complex spectra."""
     taps, centre = kernels.shape[1], (kernels.shape[1] - 1) // 2
+    if samples <= LONGEST_MATRIX:
+        times = torch.arange(samples, device=kernels.device)
+        lags = (times[:, None] - times + centre + samples).flatten().expand(len(kernels), -1)
+        return (
+            functional.pad(kernels, (samples, samples)).gather(1, lags).view(-1, samples, samples)
+        )
     # Taps that are further from the centre than the epoch is long only ever meet the padding.
     first, size = max(0, centre - samples + 1), fft_size(samples, taps)
     used = kernels[:, first : centre + samples]
@@ -27,6 +36,8 @@ def frequency_responses(kernels: Tensor, samples: int) -> Tensor:
 
 def filtered(signals: Tensor, responses: Tensor, samples: int) -> Any:
     """Signals (filters, rows, samples) or their complex spectra, each through its own filter."""
+    if not responses.is_complex():
+        return signals @ responses
     return _Filter.apply(signals, responses, samples)
 
 

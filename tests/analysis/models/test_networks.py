@@ -20,7 +20,7 @@ BENCHMARK = ROOT / "benchmarks" / "eegnet_speed.py"
 
 
 @pytest.mark.parametrize(
-    ("samples", "kernel"), [(180, 128), (52, 128), (117, 25), (401, 128), (350, 9)]
+    ("samples", "kernel"), [(180, 128), (52, 128), (117, 25), (401, 128), (350, 9), (530, 300)]
 )
 def test_eegnet_equals_the_plain_layers_in_training_and_after(samples, kernel):
     torch.manual_seed(0)
