@@ -43,6 +43,7 @@ def main() -> None:
             epoching={**epoching, "recipe": recipe},
             preset=args.preset,
             test="held-out",
+            explain=False,
         )
         for row in results["results"]:
             line = f"{task} | {row['pipeline']} | {row['split']} | n {row['n']} | "

@@ -79,9 +79,7 @@ def main() -> None:
             for _ in range(args.rounds)
         ]
         fast, slow = (statistics.median(times) for times in zip(*rounds, strict=True))
-        print(
-            f"{channels} x {samples}: ours {fast:.2f} s, plain {slow:.2f} s, {slow / fast:.1f} times"
-        )
+        print(f"{channels} x {samples}: {fast:.2f} s, plain {slow:.2f} s, {slow / fast:.1f} times")
 
 
 if __name__ == "__main__":
