@@ -12,10 +12,13 @@ from ..xdf import StreamHeader
 # liblsl cycles through a pool of samples, by default 5 s of them, and grows it at need. A pool that
 # fits the processor's cache saves CPU time and memory at high rates.
 TUNING = "[tuning]\nInletBufferReserveMs = 200\n"
+# On loopback, only outlets within the range of ports are found, and one session with a console
+# and a microphone needs more than the default 32.
 # Only ';' may start a comment here: on any parse error liblsl falls back to broadcasting.
 LOCAL_CONFIG = """\
 [ports]
 IPv6 = disable
+PortRange = 128
 [multicast]
 ResolveScope = machine
 Interfaces = {127.0.0.1}
