@@ -160,7 +160,7 @@ class Monitor:
     def _update_caps(self, state: SessionState) -> None:
         caps = []
         for stream in state.electrodes:
-            if (feed := self._feeds.get(stream.uid)) and feed.rate:
+            if (feed := self._feeds.get(stream.uid)) and feed.rate and len(feed.buffer):
                 cap = next((cap for cap in self.caps if cap.fits(feed, stream)), None)
                 caps.append(cap or Cap(feed, stream))
                 caps[-1].state = stream
