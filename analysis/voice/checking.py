@@ -8,7 +8,7 @@ from statistics import median
 from .audio import Clip
 from .detection import Speech
 from .turns import Turn
-from .words import WordComparison, word_pattern
+from .words import FEWEST, WordComparison, word_pattern
 
 NO_SPEECH, SPEECH, WRONG_WORD = "no speech", "speech", "wrong word"
 NO_ONSET, NO_AUDIO = "no onset", "no audio"
@@ -72,9 +72,9 @@ def speech_in(turn: Turn, found: Sequence[Speech]) -> Speech | None:
 class VoiceChecker:
     """Takes one speaker's turns, and judges each of them in the light of all."""
 
-    def __init__(self) -> None:
+    def __init__(self, fewest: int = FEWEST) -> None:
         self._heard: list[Utterance] = []
-        self._words, self._compared = WordComparison(), list[int]()
+        self._words, self._compared = WordComparison(fewest), list[int]()
 
     def add(self, turn: Turn, clip: Clip, found: Sequence[Speech]) -> None:
         """Take a turn, with the speech that was found in a clip with `CONTEXT` around it."""

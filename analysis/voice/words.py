@@ -17,13 +17,13 @@ Pattern = NDArray[np.float32]
 """The cepstra of one word, of shape (FRAMES, coefficients)."""
 
 FRAMES = 24
-FEWEST_OTHERS = 2
-"""A word is checked only if this many other trials have it."""
+FEWEST = 3
+"""A word is checked only if this many trials have it."""
 _MELS = tuple(700 * (np.geomspace(1 + 100 / 700, 1 + 7600 / 700, 29) - 1))
 _WINDOW, _CEPSTRA, _RANGE = 0.025, 12, 10 ** (-35 / 10)
 _CORE = 10 ** (-25 / 10)
-_NEIGHBOURS, _CANDIDATES = 3, 24
-_CLEARLY_NEARER, _FAR = 0.93, 1.7
+_NEIGHBOURS, _CANDIDATES, _RECENT = 3, 24, 30
+_CLEARLY_NEARER, _FAR, _OF_BETWEEN = 0.93, 1.7, 0.6
 _OVER_CHANCE = 0.3
 
 
@@ -51,7 +51,8 @@ def word_pattern(clip: Clip) -> Pattern:
 class WordComparison:
     """The trials so far, each with the word that it should have."""
 
-    def __init__(self) -> None:
+    def __init__(self, fewest: int = FEWEST) -> None:
+        self._fewest = fewest
         self._patterns: list[Pattern] = []
         self._words: list[str] = []
         self._distances: dict[int, dict[int, float]] = {}
@@ -64,12 +65,12 @@ class WordComparison:
     def heard(self) -> list[str | None]:
         """The word that each trial is like: empty if it is like none, None if that cannot be told.
 
-        Only the trials that are new since the last call are measured.
+        A later call measures only the new and the latest trials again.
         """
         counts, trials = Counter(self._words), range(len(self._words))
-        checked = [trial for trial in trials if counts[self._words[trial]] > FEWEST_OTHERS]
-        if new := [trial for trial in checked if trial not in self._distances]:
-            self._measure(new)
+        checked = [trial for trial in trials if counts[self._words[trial]] >= self._fewest]
+        self._measure(checked[-_RECENT:] if self._distances else checked)
+        self._measure([trial for trial in checked if trial not in self._distances])
         # A wrong word must not vouch for another, so the second round leaves those out.
         found = self._judge(checked, set()) if self._labels_are_words(checked) else {}
         found = self._judge([*found], {n for n, word in found.items() if word != self._words[n]})
@@ -83,6 +84,8 @@ class WordComparison:
         return alike >= chance + _OVER_CHANCE * (1 - chance)
 
     def _measure(self, trials: Sequence[int]) -> None:
+        if not trials:
+            return
         patterns, words = np.array(self._patterns), np.array(self._words)
         flat = patterns.reshape(len(patterns), -1)
         sizes = np.square(flat).sum(axis=1)
@@ -99,15 +102,18 @@ class WordComparison:
 
     def _judge(self, trials: Sequence[int], wrong: set[int]) -> dict[int, str]:
         by_trial = {trial: self._to_words(trial, wrong) for trial in trials}
-        usual = np.median([min(found.values()) for found in by_trial.values() if found] or [0])
-        matches = {}
+        ranked = [sorted(found.values()) for found in by_trial.values() if found]
+        usual = np.median([found[0] for found in ranked] or [0])
+        # With a very steady voice, an odd trial is still much nearer than another word is.
+        between = np.median([found[1] for found in ranked if found[1:]] or [0])
+        far, matches = max(_FAR * usual, _OF_BETWEEN * between), {}
         for trial, distances in by_trial.items():
             if (own := distances.get(self._words[trial])) is None:
                 if trial in wrong:  # all of this word's trials differ from each other
                     matches[trial] = ""
                 continue
             heard = min(distances, key=distances.__getitem__)
-            if distances[heard] > _FAR * usual:
+            if distances[heard] > far:
                 matches[trial] = ""
             elif distances[heard] < _CLEARLY_NEARER * own:
                 matches[trial] = heard
@@ -124,7 +130,7 @@ class WordComparison:
         return {
             word: sum(found[:_NEIGHBOURS]) / len(found[:_NEIGHBOURS])
             for word, found in near.items()
-            if len(found) >= FEWEST_OTHERS or word == self._words[trial]
+            if len(found) > 1 or word == self._words[trial]
         }
 
 

@@ -32,6 +32,8 @@ from .level import SECONDS, Level
 
 MEMORY = 60.0
 """Seconds of sound that are kept. A longer turn is judged only in the verdict."""
+FEWEST_LIVE = 5
+"""Trials of a word before it is judged. A flag that was acted on cannot be taken back."""
 _TICK, _LEVEL_EVERY = 0.01, 0.1
 _LOOK_BACK, _AFTER, _LONGEST_WAIT = 3.0, 0.15, 10.0
 
@@ -48,7 +50,7 @@ class VoiceMonitor:
         delay: float = 0.0,
     ) -> None:
         self._buffer, self._rate, self._report, self._delay = buffer, rate, report, delay
-        self._finder, self._checker = TurnFinder(protocol), VoiceChecker()
+        self._finder, self._checker = TurnFinder(protocol), VoiceChecker(FEWEST_LIVE)
         self._phases: list[Timed] = []
         self._own: list[OwnSound] = []
         self._waiting: list[Turn] = []

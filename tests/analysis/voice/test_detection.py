@@ -97,8 +97,8 @@ def test_a_spoken_cue_is_no_speech_and_speech_that_it_hides_gets_no_onset():
 
 def test_a_word_outside_the_set_is_flagged_but_labels_that_are_no_words_flag_nothing():
     turns = [(True, text, word(text, seed)) for seed in range(6) for text in ("sí", "no")]
-    *right, stranger = judged([*turns, (True, "no", word("quizá"))], RATE)
-    assert [utterance.flag for utterance in right] == [""] * 12
-    assert (stranger.flag, stranger.heard) == ("wrong word", "")
+    heard = judged(turns + [(True, "no", word(text)) for text in ("quizá", "gato", "pan")], RATE)
+    assert [utterance.flag for utterance in heard] == [""] * 12 + ["wrong word"] * 3
+    assert "" in [utterance.heard for utterance in heard[12:]]
     sentences = [(True, "ab"[n % 2], word(f"sentence {n}")) for n in range(24)]
     assert {utterance.flag for utterance in judged(sentences, RATE)} == {""}
