@@ -1,6 +1,6 @@
 """From an hour of 64 channels at 1 kHz to 400 epochs of 1.2 s: Unspoken against pyxdf + MNE.
 
-    python benchmarks/epoch_speed.py [--ten-hours] [--folder DIR]
+    python benchmarks/epoch_speed.py [--ten-hours | --quick] [--folder DIR]
 
 Both are whole processes, run in turn on made-up files. The hour takes 1 GB of disk, and ten
 hours take 11 GB.
@@ -18,6 +18,7 @@ from unspoken.recorder.xdf.header import describe
 
 CHANNELS, RATE, CHUNK, EPOCHS_AN_HOUR, ROUNDS = 64, 1000, 500, 400, 5
 STAMPS = {"every sample": 1.0, "first of a chunk": 0.0, "a random tenth": 0.1}
+FILTERED = "--band 1 40 --resample 250".split()
 PEER = """
 import sys, mne, numpy as np, pyxdf
 streams = {s["info"]["type"][0]: s for s in pyxdf.load_xdf(sys.argv[1])[0]}
@@ -26,7 +27,11 @@ raw = mne.io.RawArray(eeg["time_series"].T * 1e-6, mne.create_info(64, 1000.0, "
 samples = np.searchsorted(eeg["time_stamps"], markers["time_stamps"] - 0.0005)
 codes = [1 + (text == "b") for (text,) in markers["time_series"]]
 events = np.c_[samples, 0 * samples, codes]
+if sys.argv[3:]:
+    raw.filter(1, 40)
 epochs = mne.Epochs(raw, events, {"a": 1, "b": 2}, -0.2, 1.0, baseline=None, preload=True)
+if sys.argv[3:]:
+    epochs.resample(250)
 epochs.save(sys.argv[2], overwrite=True)
 """
 
@@ -59,10 +64,10 @@ def write_recording(path: Path, hours: int, stamped: float) -> None:
                 writer.write_boundary()
 
 
-def ours(path: Path, out: Path) -> Cost:
+def ours(path: Path, out: Path, *more: str) -> Cost:
     """The command as a user types it."""
     options = "--event a --event b --tmin -0.2 --tmax 1 --overwrite --out".split()
-    return measure("-m", "unspoken.lab", "epoch", path, *options, out)
+    return measure("-m", "unspoken.lab", "epoch", path, *more, *options, out)
 
 
 def medians(rounds: list[list[Cost]]) -> list[Cost]:
@@ -80,20 +85,33 @@ def require_equal(first: Path, second: Path) -> None:
     np.testing.assert_allclose(one.get_data(copy=False), other.get_data(copy=False), atol=1e-10)
 
 
-def compare(folder: Path) -> None:
-    """An hour with each way of stamping."""
+def require_alike(first: Path, second: Path) -> None:
+    """The two filters differ near the band's edges, so the epochs can only be much alike."""
+    import mne
+
+    one, other = (mne.read_epochs(path, verbose="error").get_data() for path in (first, second))
+    assert np.corrcoef(one[..., :300].ravel(), other[..., :300].ravel())[0, 1] > 0.9
+
+
+def compare(folder: Path, rounds: int, ways: list[str]) -> None:
+    """An hour with each way of stamping. The first is also filtered and resampled."""
     path, mine, theirs = (folder / name for name in ("a.xdf", "ours-epo.fif", "peer-epo.fif"))
-    for name, share in STAMPS.items():
-        write_recording(path, 1, share)
-        we, peer = medians(
-            [[ours(path, mine), measure("-c", PEER, path, theirs)] for _ in range(ROUNDS)]
-        )
-        require_equal(mine, theirs)
-        print(
-            f"Stamps on {name}: {we} against {peer}; {peer.seconds / we.seconds:.1f} times the "
-            f"speed ({peer.cpu_seconds / we.cpu_seconds:.1f} by CPU), "
-            f"{we.megabytes / peer.megabytes:.2f} of the memory"
-        )
+    for name in ways:
+        write_recording(path, 1, STAMPS[name])
+        for more in [[], FILTERED] if name == ways[0] else [[]]:
+            we, peer = medians(
+                [
+                    [ours(path, mine, *more), measure("-c", PEER, path, theirs, *more)]
+                    for _ in range(rounds)
+                ]
+            )
+            (require_alike if more else require_equal)(mine, theirs)
+            print(
+                f"Stamps on {name} {' '.join(more)}: {we} against {peer}; "
+                f"{peer.seconds / we.seconds:.1f} times the speed "
+                f"({peer.cpu_seconds / we.cpu_seconds:.1f} by CPU), "
+                f"{we.megabytes / peer.megabytes:.2f} of the memory"
+            )
 
 
 def scale(folder: Path) -> None:
@@ -112,6 +130,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ten-hours", action="store_true", help="measure ten hours against one")
     parser.add_argument("--folder", type=Path, help="where the files go for the while")
+    parser.add_argument("--quick", action="store_true", help="one turn, with every sample stamped")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.folder) as scratch:
-        (scale if args.ten_hours else compare)(Path(scratch))
+        if args.ten_hours:
+            scale(Path(scratch))
+        else:
+            compare(Path(scratch), *((1, [*STAMPS][:1]) if args.quick else (ROUNDS, [*STAMPS])))

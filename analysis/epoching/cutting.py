@@ -5,7 +5,7 @@ import os
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from ..errors import AnalysisError
 from ..io import resampling
 from ..io.recording import Signal
 from ..io.timeline import Segment
+from .decimation import DecimatingFilter, decimation_factor
 from .filters import Filters
 
 OUTSIDE = "it reaches outside the signal"
@@ -102,25 +103,63 @@ class Cutter:
             self._margin = resampling.reach(signal.rate, window.rate) + 1
             self._positions = positions - self.low + self._margin
             self._resampler = self._shifted(0.0)
+        self._quick = None
+        if (
+            signal.rate > window.rate
+            and "eeg" in signal.kinds
+            and decimation_factor(steps, signal.rate) > 2
+        ):
+            self._quick = DecimatingFilter(signal, steps, positions)
+            rest = [row for row in range(len(signal.channels)) if row not in self._quick.rows]
+            others = replace(signal, channels=tuple(signal.channels[row] for row in rest))
+            self._others = (rest, Cutter(others, window, steps) if rest else None)
 
     def cut(self, times: Sequence[float], out: NDArray[np.float64]) -> None:
         """Fill ``out`` (epochs, channels, samples) for times whose samples are all there."""
 
         def fill(span: tuple[Segment, list[tuple[int, int]]]) -> None:
             segment, zeros = span
-            pad = self._margin + self._filters.settling
-            start = max(segment.start, zeros[0][0] + self.low - pad)
-            stop = min(segment.stop, zeros[-1][0] + self.high + pad)
-            values = self._filters.zero_phase(self._signal.read(start, stop))
-            for zero, index in zeros:
-                fraction = (times[index] - segment.time_of(zero)) * self._signal.rate
-                out[index] = self._one(values, zero - start, fraction)
+            if zeros := self._fill_quickly(segment, zeros, out):
+                for index, epoch in self._filtered(segment, zeros, times):
+                    out[index] = epoch
 
         spans = list(self._spans(times))
         # Reading, copying and filtering all run outside Python's lock.
         with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
             for _ in progress(pool.map(fill, spans), f"Cutting {self._signal.name}", len(spans)):
                 pass
+
+    def _filtered(
+        self, segment: Segment, zeros: list[tuple[int, int]], times: Sequence[float]
+    ) -> Iterator[tuple[int, NDArray[np.float64]]]:
+        pad = self._margin + self._filters.settling
+        start = max(segment.start, zeros[0][0] + self.low - pad)
+        stop = min(segment.stop, zeros[-1][0] + self.high + pad)
+        values = self._filters.zero_phase(self._signal.read(start, stop))
+        for zero, index in zeros:
+            fraction = (times[index] - segment.time_of(zero)) * self._signal.rate if times else 0.0
+            yield index, self._one(values, zero - start, fraction)
+
+    def _fill_quickly(
+        self, segment: Segment, zeros: list[tuple[int, int]], out: NDArray[np.float64]
+    ) -> list[tuple[int, int]]:
+        """Cut what `DecimatingFilter` can, which needs a whole margin. Returns the other epochs."""
+        if self._quick is None:
+            return zeros
+        pad = self._quick.margin + self._filters.settling
+        lowest, highest = segment.start + pad - self.low, segment.stop - pad - self.high
+        if not (inner := [entry for entry in zeros if lowest <= entry[0] <= highest]):
+            return zeros
+        start, stop = inner[0][0] + self.low - pad, inner[-1][0] + self.high + pad
+        epochs = self._quick(self._signal.read_stored(start, stop), [z - start for z, _ in inner])
+        if epochs is None:
+            return zeros
+        for (_, index), epoch in zip(inner, epochs, strict=True):
+            out[index, self._quick.rows] = epoch
+        rows, cutter = self._others
+        for index, epoch in cutter._filtered(segment, inner, ()) if cutter else ():
+            out[index, rows] = epoch
+        return [entry for entry in zeros if entry not in inner]
 
     def _shifted(self, fraction: float) -> resampling.Resampler:
         signal, length = self._signal, self.high - self.low + 2 * self._margin

@@ -15,7 +15,7 @@ from ..epoching.recipe import Recipe, overridden
 from ..epoching.storage import is_epochs_file, load_epochs
 from ..errors import AnalysisError
 from ..io.discovery import without_copies
-from ..io.opening import Paths, as_paths, distinct_paths, open_recording
+from ..io.opening import Paths, as_paths, distinct_paths, files_of, is_xdf, open_recording
 from ..io.recording import Recording, faster_emg, keep_channels
 from . import continuous
 from .bids import places, require_data_set, write_bids
@@ -59,7 +59,10 @@ def export(
     The main file of each export.
     """
     given, out = as_paths(paths), Path(out)
-    inputs, format = distinct_paths(given), _format(format, out)
+    inputs, format = (
+        distinct_paths([f for path in given for f in _files(path)]),
+        _format(format, out),
+    )
     spoken = [path for path in inputs if any(stream.is_audio for stream in peek_headers(path))]
     if voice and not spoken:
         raise AnalysisError("None of the recordings holds a voice. Leave out --voice.")
@@ -135,6 +138,12 @@ def _log_messages(recording: Recording) -> None:
         recording.notes.append("It is simulated data.")
     for note in recording.messages:
         log.warning("%s: %s", recording.path.name, note)
+
+
+def _files(path: Path) -> list[Path]:
+    """Beside XDF files, a folder's other formats are most likely earlier exports."""
+    found = files_of(path)
+    return [file for file in found if is_xdf(file)] or found
 
 
 def _format(asked: str | None, out: Path) -> str:

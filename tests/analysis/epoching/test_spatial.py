@@ -88,3 +88,18 @@ def test_epochs_may_last_as_long_as_their_event(tmp_path):
     np.testing.assert_allclose(epochs.metadata["duration"], lengths, atol=1.01 / RATE)
     filled = (epochs.get_data("Cz")[:, 0] != 0).sum(axis=1)
     np.testing.assert_allclose(filled, epochs.metadata["duration"] * RATE + 1)
+
+
+@pytest.mark.parametrize("steps", [{"band": (1, 40), "notch": 50}, {"lowpass": 12}])
+@pytest.mark.parametrize("rate", [256, 100])
+def test_filtering_at_a_lower_rate_changes_only_thousandths(tmp_path, monkeypatch, steps, rate):
+    times = np.arange(40_000) / 1000
+    values = np.random.default_rng(0).normal(0, 10, (3, len(times))) + 30_000 + 20 * times
+    values += 100 * np.sin(2 * np.pi * 250 * times)
+    raw = mne.io.RawArray(values * 1e-6, mne.create_info(["C3", "Chin", "C4"], 1000, "eeg"))
+    raw.set_annotations(mne.Annotations(ONSETS + np.arange(12) / 1000, 0, WORDS))
+    raw.save(path := tmp_path / "a_raw.fif", fmt="double", verbose="error")
+    quick = cut(path, **steps, resample=rate).get_data()
+    monkeypatch.setattr("unspoken.analysis.epoching.cutting.decimation_factor", lambda *_: 1)
+    full = cut(path, **steps, resample=rate).get_data()
+    assert 0 < np.abs(quick - full).max() < 0.02e-6

@@ -175,7 +175,8 @@ def test_a_folder_gives_each_recording_once(foreign, tmp_path):
     assert "whole.xdf is the same recording as" in said
     unspoken("export", data, "--out", tmp_path / "set")
     assert len(list(tmp_path.rglob("sub-0[12]_task-unnamed_run-04_eeg.vhdr"))) == 2
-    assert "no XDF file" in unspoken("export", tmp_path / "out", "--out", data, ok=False).err
+    (empty := tmp_path / "empty").mkdir()
+    assert "no recording in" in unspoken("export", empty, "--out", data, ok=False).err
 
 
 def test_numpy_arrays_come_with_a_table(foreign, tmp_path):
