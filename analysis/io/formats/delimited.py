@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ....common.problems import Problem
-from ....paradigms.text_files import guess_encoding
+from ....paradigms import text_files
+from ....paradigms.errors import ProtocolError
 from ...errors import AnalysisError
 
 MAX_BYTES = 1_000_000_000
@@ -160,7 +161,15 @@ def _read_text(path: Path) -> tuple[str, list[str]]:
         except Exception as error:  # a damaged workbook fails in any number of ways
             raise AnalysisError(f"{path} cannot be read ({error}). Save it as CSV.") from error
     data = path.read_bytes()
-    text = data.decode(encoding := guess_encoding(data), errors="replace").rstrip("\0\x1a")
+    if (encoding := text_files.guess_encoding(data)) == "cp1252" and len(
+        data
+    ) <= text_files.MAX_BYTES:
+        try:  # this refuses the code pages that would garble a label
+            file = text_files.read_text(path)
+        except ProtocolError as error:
+            raise AnalysisError(error.problem) from None
+        return file.text, list(file.notes)
+    text = data.decode(encoding, errors="replace").rstrip("\0\x1a")
     if "\0" in text:
         raise AnalysisError(f"{path} is not a text file that can be read. Save it as UTF-8.")
     notes = (

@@ -1,7 +1,7 @@
 """Tables with a row for each sample: OpenBCI GUI, Muse, Emotiv, BrainFlow, and any other CSV."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -98,13 +98,24 @@ def read_signal_table(path: Path, selection: Selection) -> Contents:
         main = not contents.tracks and bool(_LABEL.fullmatch(columns.names[n]) or not has_line)
         track = _track(columns.names[n], table.texts(n), rows, starts, timeline, times, rate, main)
         contents.tracks += [track] if len(track.times) else []
+    named = [t for t in contents.tracks if kind_of(t.name) == "stim" and not t.window]
+    if has_line or named:
+        # With markers in it, the file is a run, whatever a constant column calls it.
+        whole = [t for t in contents.tracks if t.window and len(t.times) == 1]
+        rest = [t for t in contents.tracks if not any(t is other for other in whole)]
+        contents.tracks = rest + [replace(t, window=None, fallback=True) for t in whole]
     return contents
 
 
 def _unit_row(table: Table) -> dict[int, str]:
     """The units in a second header row, which is then no sample."""
     first = [str(cell).strip(" []()") for cell in table.cells.iloc[0]] if len(table.cells) else []
-    if not table.names or not any(cell.isalpha() and volts_per(cell) for cell in first):
+    if (
+        not table.names
+        or not first
+        or any(re.search(r"\d", cell) for cell in first)
+        or set(first) == {"nan"}
+    ):
         return {}
     table.cells, table.first_line = table.cells.iloc[1:], table.first_line + 1
     return dict(enumerate(first))

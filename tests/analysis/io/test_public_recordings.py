@@ -105,3 +105,15 @@ def test_all_sixteen_bursts_of_the_reaction_task_are_found(shared_data, tmp_path
     table = make_epochs(shared_data / "emg/choice_rt_emg.bdf", recipe=recipe).metadata
     assert table["label"].value_counts().to_dict() == {"left": 8, "right": 8}
     assert table["emg_latency"].between(-0.21, -0.09).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("erp", 1174), ("speech_emg/covert_later_as_published.zip", 300), ("eeg/S001R05.edf", 15)],
+)
+def test_published_data_is_cut_by_the_suggested_command(
+    shared_data, tmp_path, monkeypatch, name, count
+):
+    monkeypatch.chdir(tmp_path)
+    command = json.loads(unspoken("inspect", shared_data / name, "--json").out)["command"]
+    assert f"Wrote {count} epochs" in unspoken(*shlex.split(command)[1:]).out

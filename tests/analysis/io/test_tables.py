@@ -163,6 +163,13 @@ def test_lost_rows_and_text_among_the_samples_cost_only_their_epochs(tmp_path):
     assert "line 1602" in notes(epochs)
 
 
+def test_a_constant_column_does_not_make_runs_with_markers_into_trials(tmp_path):
+    for run in (1, 2):
+        table = plain().assign(condition="covert", Cz=run)
+        write(tmp_path, table.to_csv(index=False), f"run{run}.csv")
+    assert list(cut(tmp_path, BY_CODE).metadata["run"]) == [1] * 12 + [2] * 12
+
+
 def trials():
     return [
         samples()[t * RATE : t * RATE + 150 + t].assign(time=lambda s: s.index / RATE)
