@@ -49,7 +49,8 @@ class Source:
             )
         self._files = OpenRecordings(self.paths) if self.has_recordings else self.paths
         if isinstance(data, mne.BaseEpochs):
-            self.epochs = data if data.preload else data.copy().load_data()
+            given: Any = data
+            self.epochs: mne.BaseEpochs = given if given.preload else given.copy().load_data()
         elif self.has_recordings:
             self.epochs = make_epochs(self._files, **{"names": [ALL], **self.epoching})
         else:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-import matplotlib as mpl
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..decoding.scoring import ALPHA
@@ -78,7 +79,7 @@ def patterns_figure(patterns: Sequence[Entry], info: mne.Info) -> Figure:
             axes.set_title(f"{pattern['class'][:18]}\n{where}", fontsize=8)
         label = f"{kind.capitalize()} ({own[0]['unit']})"
         if mapped:
-            scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(-limit, limit), "RdBu_r")
+            scale = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
             figure.colorbar(scale, ax=list(line), label=label, shrink=0.8)
         else:
             line[0].set_ylabel(label)
