@@ -161,8 +161,8 @@ def _candidates(signs: NDArray[np.int8]) -> Indices:
     span = -(-_WORD_BITS // channels)
     if (places := length - span + 1) < 1:
         return np.empty((0, 3), np.intp)
-    codes = np.sum((signs > 0) << np.arange(channels)[:, np.newaxis], axis=1, dtype=np.int64)
-    words = np.zeros((count, places), np.int64)
+    codes = ((signs > 0) << np.arange(channels)[:, np.newaxis]).sum(axis=1)
+    words: NDArray = np.zeros((count, places), np.int64)
     for offset in range(span):
         words = words << channels | codes[:, offset : offset + places]
     # Large data is thinned by the words' values, so that both of a pair are kept or dropped.
