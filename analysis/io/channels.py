@@ -28,6 +28,7 @@ Pairs = Sequence[tuple[str, str]]
 
 _LISTED = 20
 _FAINT = 20
+_OTHER_SENSORS = re.compile("audio|acc|gyr|magn|quality|imped|gaze|ppg|gsr|eda|resp", re.I)
 _NUMBERED = re.compile(r"(ch|chan|channel|unknown|col)?[ _:#-]*\d*", re.I)
 
 
@@ -149,8 +150,9 @@ def declared_kinds(declared: Sequence[Stream]) -> dict[str, str]:
 
 
 def _default_kind(stream_type: str) -> str:
-    kind = None if SPARE_INPUT.search(stream_type) else kind_of(stream_type)
-    return kind or "eeg"
+    """A vague type such as Analog, ExG or TimeSeries is most often EEG."""
+    kind = kind_of(stream_type)
+    return kind if kind and (kind != "misc" or _OTHER_SENSORS.search(stream_type)) else "eeg"
 
 
 def _by_description(described: Sequence[Channel], default: str) -> list[ChannelInfo]:

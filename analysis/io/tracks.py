@@ -79,7 +79,7 @@ def name_track(recording: Recording, which: str) -> MarkerTrack:
     else:
         # As in UP_010_20260225, or yes12: the numbers count the trials.
         text = "_".join(filter(None, (re.sub(r"\d+$", "", word) for word in words))) or name
-        aliases = [name, *words, folder]
+        aliases = [name, *(word for word in words if not word.isdecimal()), folder]
     main = recording.signals[0]
     window = (0.0, (main.timeline.segments[0].stop - 1) / main.rate)
     times = np.array([recording.begins])
