@@ -1,6 +1,8 @@
 """Transcribes the words that occur too seldom to be compared, with Whisper."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +15,23 @@ from .listening import VoiceTrack
 
 DEFAULT_MODEL = "openai/whisper-tiny"
 _MARGIN, _LONGEST, _MOST_TOKENS = 0.25, 30.0, 120
+_FITS = 6.0
 
-Transcriber = Callable[[NDArray[np.float32]], str]
+Transcriber = Callable[[NDArray[np.float32], str], str]
+"""Takes sound at 16 kHz and the text that was asked for. Gives that, if it fits, or another."""
 
 
 def load_whisper(model: str = DEFAULT_MODEL, language: str | None = None) -> Transcriber:
-    """A function from sound at 16 kHz to text. Only the model is downloaded; no sound leaves."""
+    """Load a model by its name or folder. Only the model is downloaded; no sound leaves."""
+    import torch
+
     try:
         import transformers  # pyright: ignore[reportMissingImports]
     except ImportError:
         fix = "Install it with: pip install 'unspoken[whisper]'"
         raise AnalysisError(Problem("no-whisper", "Whisper is not installed.", fix)) from None
     transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
     try:
         processor = transformers.WhisperProcessor.from_pretrained(model)
         network = transformers.WhisperForConditionalGeneration.from_pretrained(
@@ -35,16 +42,30 @@ def load_whisper(model: str = DEFAULT_MODEL, language: str | None = None) -> Tra
         fix = "Check its name and the network, or give a folder that holds the model."
         raise AnalysisError(Problem("no-whisper-model", text, fix)) from None
 
-    def transcribe(samples: NDArray[np.float32]) -> str:
-        features = processor(samples, sampling_rate=SPEECH_RATE, return_tensors="pt")
+    tokenizer = processor.tokenizer
+
+    def surprise(features: Any, opening: list[int], text: str) -> float:
+        """How much less likely than Whisper's own choice the least likely token of a text is."""
+        own = tokenizer.encode(f" {text}", add_special_tokens=False)[:_MOST_TOKENS]
+        with torch.no_grad():
+            logits = network(features, decoder_input_ids=torch.tensor([opening + own])).logits
+        steps = logits[0, len(opening) - 1 : -1, : tokenizer.eos_token_id]
+        return float((steps.max(dim=1).values - steps[range(len(own)), own]).max())
+
+    def transcribe(samples: NDArray[np.float32], asked: str) -> str:
+        features = processor(samples, sampling_rate=SPEECH_RATE, return_tensors="pt").input_features
+        options = {"max_new_tokens": _MOST_TOKENS, "return_dict_in_generate": True}
         try:
-            tokens = network.generate(
-                features.input_features, language=language, max_new_tokens=_MOST_TOKENS
-            )
+            tokens = network.generate(features, language=language, **options).sequences[0].tolist()
         except ValueError:
             text = f"The model '{model}' does not take the language '{language}'."
             raise AnalysisError(f"{text} Give a code such as en, es or de.") from None
-        return processor.batch_decode(tokens, skip_special_tokens=True)[0].strip()
+        # With no context Whisper often mishears a word, so ask whether the right one also fits.
+        opening = list(takewhile(lambda token: token > tokenizer.eos_token_id, tokens))
+        spellings = dict.fromkeys([asked.capitalize(), asked, asked.lower()])
+        if any(surprise(features, opening, text) < _FITS for text in spellings):
+            return asked
+        return tokenizer.decode(tokens, skip_special_tokens=True).strip()
 
     return transcribe
 
@@ -63,7 +84,7 @@ def transcribe_unchecked(tracks: Sequence[VoiceTrack], transcribe: Transcriber) 
                 clip = track.audio.clip(start, min(speech.stop + _MARGIN, start + _LONGEST))
                 length = round(len(clip.samples) * SPEECH_RATE / clip.rate)
                 samples = np.asarray(resample(clip.samples, length), np.float32)
-                text = transcribe(samples * (0.5 / np.abs(samples).max()))[:MAX_WORD]
+                text = transcribe(samples * (0.5 / np.abs(samples).max()), turn.word)[:MAX_WORD]
                 rows.append(Correction(track.position(turn), f"{turn.trial}", WHISPER, word=text))
         if rows:
             save_corrections(track.recording.path, rows)

@@ -148,7 +148,7 @@ def test_a_transcript_flags_a_word_that_occurs_once_but_relabels_nothing(tmp_pat
     once = [f"The word is {name}" for name in "alpha bravo charlie".split()]
     path = write_xdf(tmp_path / "a.xdf", eeg, markers(START + CUES[:3], once), audio, chunk=20_000)
     texts = iter([" The word is Alpha.", "Something else", "the word is Charly"])
-    assert transcribe_unchecked(open_voice(path), lambda samples: next(texts)) == 3
+    assert transcribe_unchecked(open_voice(path), lambda samples, asked: next(texts)) == 3
     table = make_epochs(path, events={t: t for t in once}, tmin=0, tmax=0.1, onset="voice").metadata
     assert table.voice_flag.tolist() == ["", "wrong word", ""]
     assert table.label.tolist() == once
