@@ -27,22 +27,39 @@ _CAP_ELECTRODES, _REST_WINDOWS = 16, 200
 
 def usable_trials(session: Session) -> Trials:
     """The complete trials in which the cap gave a signal."""
-    return {n: pair for n, pair in session.complete_trials.items() if _has_cap(*pair)}
+    trials = dict(session.complete_trials)
+    for part in session.parts:
+        spans = {n: _span(attempt) for n, (owner, attempt) in trials.items() if owner is part}
+        for signal in part.signals:
+            for trial in _without_cap(signal, spans):
+                trials.pop(trial, None)
+    return trials
 
 
-def _has_cap(part: Part, attempt: Attempt) -> bool:
-    """Judges a few electrodes at the start and the end of the trial."""
-    begins, ends = _span(attempt)
-    for signal in part.signals:
-        eeg = [c for c in signal.electrodes if c.kind == "eeg"] if signal.rate >= MIN_RATE else []
-        eeg = eeg[:: len(eeg) // _CAP_ELECTRODES + 1]
-        middles = {min(begins + 0.5, (begins + ends) / 2), max(ends - 0.5, (begins + ends) / 2)}
-        for middle in middles if eeg else ():
-            if (values := _around(signal, eeg, (middle, middle), 1.0)) is not None:
-                faults = judge_window(values, signal.rate, eeg).faults
-                if sum(fault in NO_SIGNAL for fault in faults) >= CAP_SHARE * len(eeg):
-                    return False
-    return True
+def _without_cap(signal: Signal, spans: dict[int, Span]) -> list[int]:
+    """Judges a few electrodes at the start and the end of each trial."""
+    eeg = [channel for channel in signal.electrodes if channel.kind == "eeg"]
+    if not eeg or signal.rate < MIN_RATE:
+        return []
+    # An amplifier's spare inputs never have a signal, and must not count as a lost cap.
+    some = list(spans.values())[:: len(spans) // 8 + 1]
+    alive = {c.column for span in some for c in _alive(signal, eeg, sum(span) / 2)}
+    used = [channel for channel in eeg if channel.column in alive] or eeg
+    used = used[:: len(used) // _CAP_ELECTRODES + 1]
+    return [
+        trial
+        for trial, (begins, ends) in spans.items()
+        for time in (min(begins + 0.5, ends), max(ends - 0.5, begins))
+        if len(used) - len(_alive(signal, used, time)) >= CAP_SHARE * len(used)
+    ]
+
+
+def _alive(signal: Signal, channels: list[ChannelInfo], time: float) -> list[ChannelInfo]:
+    """Those with a signal in the second around a time."""
+    if (values := _around(signal, channels, (time, time), 1.0)) is None:
+        return channels
+    faults = judge_window(values, signal.rate, channels).faults
+    return [c for c, fault in zip(channels, faults, strict=True) if fault not in NO_SIGNAL]
 
 
 def session_faults(session: Session) -> list[BadChannel]:

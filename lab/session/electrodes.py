@@ -89,7 +89,7 @@ class SignalMonitor:
         used = [i for i, at in enumerate(self.good_at) if at > -math.inf]
         used = [i for i in used if self.electrodes[i].kind == "eeg"] or used
         failed = [self.good_at[index] for index in used if self.faults[index]]
-        lost = failed and len(failed) >= max(CAP_SHARE * len(used), len(self.electrodes) / 4)
+        lost = failed and len(failed) >= CAP_SHARE * len(used)
         return float(np.median(failed)) if lost else None
 
     def state(self, impedances: dict[str, float]) -> StreamElectrodes:

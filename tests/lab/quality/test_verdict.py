@@ -102,6 +102,16 @@ def test_a_failed_emg_lead_is_neither_movement_nor_stillness(tmp_path, session, 
     assert "a lead had failed" in verdict.text
 
 
+def test_spare_inputs_are_flat_but_no_lost_cap(tmp_path):
+    text = PROTOCOL.replace("Pz], emg: [jaw]", "Pz, O1, O2]")
+    unspoken("simulate", write_protocol(tmp_path, text), "--out", tmp_path / "a.xdf")
+    streams = loaded(tmp_path / "a.xdf")
+    marks, (eeg,) = streams.pop(STREAM_NAME), streams.values()
+    eeg.values[:, 1:] = 0
+    verdict = judge(write_xdf(tmp_path / "b.xdf", eeg, marks))
+    assert (verdict.grade, verdict.bad_channels) == ("CHECK", ["Flat: C4, Cz, Pz, O1, O2"])
+
+
 def test_a_dead_electrode_labelled_exg_is_not_good(tmp_path):
     text = PROTOCOL.replace(", channels: [C3, C4, Cz, Pz], emg: [jaw]", "")
     unspoken("simulate", write_protocol(tmp_path, text), "--out", tmp_path / "a.xdf")
