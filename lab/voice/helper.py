@@ -41,12 +41,15 @@ class Helper:
         while not self._closing.is_set():
             child = start_child(self._module)
             assert child.stdin
-            reader = threading.Thread(target=self._read, args=[child], daemon=True)
+            ended = threading.Event()
+            reader = threading.Thread(target=self._read, args=[child, ended], daemon=True)
             reader.start()
             with suppress(OSError), child.stdin:
                 for greeting in self._greetings:
                     print(json.dumps(greeting), file=child.stdin, flush=True)
-                while not self._closing.is_set() and (message := self._outgoing.get()):
+                while not (self._closing.is_set() or ended.is_set()):
+                    if not (message := self._outgoing.get()):  # None only wakes this thread
+                        continue
                     if "settings" in message:
                         self._greetings.append(message)
                     print(json.dumps(message), file=child.stdin, flush=True)
@@ -57,12 +60,13 @@ class Helper:
             reader.join()
             self._closing.wait(_RESTART_AFTER)
 
-    def _read(self, child: subprocess.Popen[str]) -> None:
+    def _read(self, child: subprocess.Popen[str], ended: threading.Event) -> None:
         assert child.stdout
         with child.stdout:
             for line in child.stdout:
                 if line.startswith("{"):  # drivers print things too
                     self._receive(json.loads(line))
+        ended.set()
         self._outgoing.put(None)
 
 
