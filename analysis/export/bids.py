@@ -77,9 +77,10 @@ def _place(recording: Recording, given: Mapping[str, str | None], folders: Seque
     who = name_of(path, protocol, subject, session)
     # Files that are named one by one may well be one person's runs.
     named = who.participant if who.certain or in_folder else subject
-    if not given.get("subject") and renamed(subject, named):
+    recorded = (own and own.planned_subject) or subject
+    if not given.get("subject") and renamed(recorded, named):
         recording.notes.append(
-            f"It was recorded as the subject '{subject}'. It is written as '{named}', as its path "
+            f"It was recorded as the subject '{recorded}'. It is written as '{named}', as its path "
             "says."
         )
     elif in_folder and not (who.certain or given.get("subject")):
