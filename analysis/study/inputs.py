@@ -110,7 +110,7 @@ def _of_xdf(path: Path) -> dict[str, Any]:
         if stream.header.is_text and len(stream) and (own := source.track(stream).session):
             return facts | {
                 "protocol": own.protocol.name,
-                "subject": own.subject,
+                "subject": own.planned_subject or own.subject,
                 "session": own.session,
                 "session_id": own.id,
                 "part": own.part,
