@@ -1,7 +1,7 @@
 """Bits per minute in the partial-online mode on real speech EMG, with and without each aid.
 
 Give the folder with the -epo.fif files. The models learn from the first 60% of a file's trials,
-and a script steers the pointer to 30 targets with trials drawn from the others.
+and a script steers the pointer to random targets with trials drawn from the others.
 """
 
 import argparse
@@ -21,17 +21,15 @@ from unspoken.lab.control.partial import HeldOut
 from unspoken.lab.control.session import SUMMARY, ControlSession, ControlSettings
 from unspoken.lab.simulated import Simulation
 
-PLAIN, WILD = Aids(recentre=False), Simulation(artefacts=0.4)
+PLAIN = Aids(recentre=False)
 CASES = {
     "no aid": (PLAIN, Simulation()),
     "--repair": (replace(PLAIN, repair=True), Simulation()),
     "--predict": (replace(PLAIN, predict=True), Simulation()),
     "--error-rate 0.1": (replace(PLAIN, error_rate=0.1), Simulation()),
     "--recentre": (Aids(recentre=True), Simulation()),
-    "--artefacts 0.4": (PLAIN, WILD),
-    "--artefacts 0.4 --repair": (replace(PLAIN, repair=True), WILD),
     "--gain-spread 2": (PLAIN, Simulation(gain_spread=2)),
-    "--gain-spread 2 --recentre": (Aids(recentre=True), Simulation(gain_spread=2)),
+    "--gain-spread 2, default re-centring": (Aids(), Simulation(gain_spread=2)),
 }
 
 
@@ -51,7 +49,7 @@ def measure(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--targets", type=int, default=30)
+    parser.add_argument("--targets", type=int, default=10)
     args, results = parser.parse_args(), {name: [] for name in CASES}
     files = sorted(args.folder.glob("*-epo.fif"))
     for file in files:

@@ -75,25 +75,34 @@ def measure(decoder: Decoder, epochs: mne.BaseEpochs, rate: int, count: int) -> 
         live = LiveSignal(resolver.find([StreamQuery(NAME)], 60)[0], resolver)
         windows = SignalWindows(decoder.abouts, live.header, live.pull, clock, None)
         feed = SignalFeed(decoder, windows, clock)
-        ours, theirs = [], []
+        ours, theirs, ours_cpu, theirs_cpu = [], [], [], []
         clock.wait_until(clock.now() + 8)
         while len(ours) < count:
             # Windows overlap here, so that many fit into a minute. Each ends 90 ms from now.
             prompt = round((clock.now() - 1 + SPACING / SFREQ) * rate) / rate
+            cpu = time.thread_time()
             while not (reading := feed.read(Prompt(prompt), ())):
                 clock.wait_until(clock.now() + POLL)
+                cpu = time.thread_time()
             if reading.scores.probabilities:  # both models have run
                 ours.append(clock.now() - (prompt + (SFREQ - 1) / SFREQ))
-                began = clock.now()
+                ours_cpu.append(time.thread_time() - cpu)
+                began, cpu = clock.now(), time.thread_time()
                 plain.predict_proba(speech[len(ours) % len(speech), np.newaxis])
                 theirs.append(clock.now() - began)
+                theirs_cpu.append(time.thread_time() - cpu)
             feed.poll()  # as in the rest between two prompts
     finally:
         amplifier.kill()
     print(f"Simulated stream of {rate} Hz, {count} decisions:")
-    for name, seconds in (("ours, whole", ours), ("plain prediction", theirs)):
+    for name, seconds in (
+        ("ours, whole", ours),
+        ("ours, CPU", ours_cpu),
+        ("plain prediction", theirs),
+        ("plain, CPU", theirs_cpu),
+    ):
         median, worst = 1e3 * np.percentile(seconds, [50, 99])
-        print(f"  {name:17} median {median:5.1f} ms, 99th percentile {worst:5.1f} ms")
+        print(f"  {name:17} median {median:5.1f} ms, 99th percentile {worst:5.1f} ms", flush=True)
 
 
 def main() -> None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.decoding.design import Indices, numbered
+from ...analysis.decoding.metadata import texts
 from ...analysis.decoding.plan import DecodingRequest, plan_decoding
 from ...analysis.decoding.results import describe, origin
 from ...analysis.decoding.scoring import balanced_accuracy
 from ...analysis.decoding.source import Source
-from ...analysis.decoding.tasks import texts
 from ...analysis.decoding.validation import Validation
 from ...analysis.epoching.provenance import Provenance
 from ...analysis.epoching.storage import trial_table

@@ -1,12 +1,13 @@
 """The decoder's process. It reads phases from standard input, and writes reports to its output."""
 
 import os
+import subprocess
 import sys
 import threading
 import time
 from collections.abc import Sequence
 from queue import Empty, SimpleQueue
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from ...analysis.io.lab_setup import LabSetup
 from ...analysis.models.saved import Description
@@ -27,11 +28,11 @@ _RECORDER_LAG = 1.5
 """Seconds after which a sample is certain to be in the recorder's file."""
 
 
-def _serve(out: TextIO) -> None:
+def _serve(orders: BinaryIO, out: TextIO) -> None:
     def answer(message: Report | str | None) -> None:
         print(ANSWER.dump_json(message).decode(), file=out, flush=True)
 
-    start, phases = START.validate_json(sys.stdin.buffer.readline()), SimpleQueue()
+    start, phases = START.validate_json(orders.readline()), SimpleQueue()
     lsl.allow_network(start.network)
     clock, protocol = (
         RealClock(lsl.library().local_clock),
@@ -49,7 +50,7 @@ def _serve(out: TextIO) -> None:
             protocol, start.job, clock, open_signal, lambda: time.sleep(_RECORDER_LAG), answer
         )
         answer(None)
-        threading.Thread(target=_listen, args=[phases], daemon=True).start()
+        threading.Thread(target=_listen, args=[orders, phases], daemon=True).start()
         while True:
             try:
                 number, cue = phases.get(timeout=_POLL)
@@ -75,14 +76,27 @@ def _connect(uids: Sequence[str]) -> list[LiveSignal]:
     return [LiveSignal(one, resolver) for one in found if one.header.is_signal]
 
 
-def _listen(phases: SimpleQueue[tuple[int, Cue | None]]) -> None:
-    for line in sys.stdin.buffer:
+def _listen(orders: BinaryIO, phases: SimpleQueue[tuple[int, Cue | None]]) -> None:
+    for line in orders:
         phases.put(PHASE.validate_json(line))
     os._exit(0)  # the session has ended or died, perhaps during a training
 
 
+def _yield_to_the_display() -> None:
+    if sys.platform == "win32":
+        import ctypes
+
+        kernel = ctypes.windll.kernel32
+        kernel.SetPriorityClass(ctypes.c_void_p(-1), subprocess.BELOW_NORMAL_PRIORITY_CLASS)
+    else:
+        os.nice(5)
+
+
 if __name__ == "__main__":
-    # Whatever a library prints must not get into the reports.
-    reports = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    # The pipes get descriptors of their own. What a library prints must not get into the reports,
+    # and on Windows loading one can hang while a thread reads standard input.
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    _serve(reports)
+    _yield_to_the_display()
+    _serve(*pipes)

@@ -14,6 +14,7 @@ from ...paradigms.planning.plan import make_plan
 from ...paradigms.presentation.clocks import VirtualClock
 from ...paradigms.presentation.runner import Outputs, Runner
 from ...recorder.xdf import XdfWriter
+from ..errors import LabError
 from ..feedback.supervisor import DecoderJob
 from ..session.header import describe_session
 from ..terminal.output import progress_bar
@@ -61,11 +62,15 @@ def simulate(
         display=display.describe(),
     )
     job = DecoderJob.of(plan.phases, seed, model, path) if uses_decoder(protocol) else None
+    if model and not job:
+        raise LabError("This protocol has no phase with 'decoder'. Leave out --model.")
+    if model and job:  # before the file is made
+        from ..feedback.outputs import FeedbackModel
+
+        FeedbackModel(model, protocol.feedback, own=False).require_fit(job.labels, job.shortest)
     with XdfWriter(path, overwrite=overwrite) as writer:
-        recording, supervisor = (
-            VirtualRecording(writer, header, participant),
-            SimulatedKeys(seed, lambda trial: speech_latency(noise_seed, trial) + _HEARD_AFTER),
-        )
+        recording = VirtualRecording(writer, header, participant)
+        supervisor = SimulatedKeys(seed, lambda n: speech_latency(noise_seed, n) + _HEARD_AFTER)
         if job:
             from ..feedback.virtual import VirtualDecoder
 
