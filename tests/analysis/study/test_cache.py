@@ -26,7 +26,7 @@ def settled(folder):
 
 
 def test_each_participant_gets_what_train_gives(tmp_path):
-    path = simulate(tmp_path / "p1.xdf", 1, "--effect", 1.5)
+    path = simulate(tmp_path / "p1.xdf", 1, "--effect", 0.9)
     person = people(study(tmp_path, "--permutations", 9, "--seed", 3, default=None).results)["p1"]
     alone = train(path, permutations=9, seed=3)
     assert [row | {"scheme": None} for row in person["results"]] == [
