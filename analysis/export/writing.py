@@ -3,12 +3,15 @@
 import logging
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...common.files import atomic_write, require_free
 from ...common.problems import suggest
+from ...recorder.errors import RecorderError
+from ...recorder.xdf import read_xdf
 from ...recorder.xdf.peek import peek_headers
 from ..epoching.build import READING_OPTIONS, make_epochs
 from ..epoching.recipe import Recipe, overridden
@@ -17,6 +20,8 @@ from ..errors import AnalysisError
 from ..io.discovery import without_copies
 from ..io.opening import Paths, as_paths, distinct_paths, files_of, is_xdf, open_recording
 from ..io.recording import Recording, faster_emg, keep_channels
+from ..io.stream_choice import choose_signals
+from ..io.xdf_source import XdfSource
 from . import continuous
 from .bids import places, require_data_set, write_bids
 from .bids_events import Codes, superseded
@@ -63,9 +68,11 @@ def export(
         distinct_paths([f for path in given for f in _files(path)]),
         _format(format, out),
     )
-    spoken = [path for path in inputs if any(stream.is_audio for stream in peek_headers(path))]
+    spoken = [path for path in inputs if _has_audio(path)]
     if voice and not spoken:
         raise AnalysisError("None of the recordings holds a voice. Leave out --voice.")
+    if not voice:
+        _refuse_audio(spoken, options)
     labels = {"subject": subject, "session": session, "task": task}
     written = _export(given, inputs, out, format, labels, overwrite, options)
     if voice:
@@ -76,6 +83,17 @@ def export(
     if spoken:
         log.warning("The voice is left out, because it identifies a person. --voice adds it.")
     return written
+
+
+def _refuse_audio(spoken: Sequence[Path], options: dict[str, Any]) -> None:
+    """``--stream`` must not be a way to share a voice by accident."""
+    names = overridden(Recipe(), stream=options.get("stream") or None).stream
+    for path in spoken if names else ():
+        chosen = choose_signals(XdfSource(path).file, names, ())
+        if audio := [stream.header.name for stream in chosen if stream.header.is_audio]:
+            raise AnalysisError(
+                f"'{audio[0]}' holds a voice, which identifies a person. To export it, add --voice."
+            )
 
 
 def _export(
@@ -138,6 +156,14 @@ def _log_messages(recording: Recording) -> None:
         recording.notes.append("It is simulated data.")
     for note in recording.messages:
         log.warning("%s: %s", recording.path.name, note)
+
+
+def _has_audio(path: Path) -> bool:
+    headers = peek_headers(path)
+    if not headers and is_xdf(path):  # it is compressed
+        with suppress(RecorderError):
+            headers = [stream.header for stream in read_xdf(path).streams]
+    return any(header.is_audio for header in headers)
 
 
 def _files(path: Path) -> list[Path]:

@@ -147,7 +147,14 @@ class XdfSource:
             raise AnalysisError(Problem("no-times", text, "Choose another --stream."))
         rate, remarks = _rate(header.rate, timeline)
         self._report(header, remarks + _gap_problems(timeline))
-        return Signal(header.name, rate, (), timeline, partial(_read, self.chains[stream]), header)
+        return Signal(
+            header.name,
+            rate,
+            (),
+            timeline,
+            partial(_read, self.chains.get(stream, [stream])),
+            header,
+        )
 
     def described(
         self,
@@ -175,7 +182,7 @@ class XdfSource:
             said = f"'{stream.header.name}' declares that it stamps {delay * 1e3:g} ms late"
             delay = delay if abs(delay) < MAX_DELAY else 0.0
             self.notes.append(f"{said}, which is {'corrected' if delay else 'not believed'}.")
-        for part in self.chains[stream]:
+        for part in self.chains.get(stream, [stream]):  # thinned audio is in no chain
             stamps, remarks = synchronized_stamps(part)
             if len(part.offsets):
                 self.problems += [Problem("clock", text) for text in remarks]

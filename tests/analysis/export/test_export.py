@@ -18,7 +18,7 @@ from unspoken.recorder.xdf.header import describe
 from support.cli import unspoken
 from support.paths import FORMATS
 from support.pulses import Faults, pulse_streams
-from support.xdf import loaded, marker_texts, write_xdf
+from support.xdf import loaded, marker_texts, signal, write_xdf
 
 SUFFIXES = {"fif": "_raw.fif", "brainvision": ".vhdr", "edf": ".edf", "eeglab": ".set"}
 TEXTS = ["sí", "水 & <b>", "a,b;c:d", "1", "two\nlines", "bad", "S  1", "n=1/x"]
@@ -226,3 +226,15 @@ def test_a_wrong_export_names_the_fix(foreign, monkeypatch, options, message):
     monkeypatch.chdir(foreign.parent)
     assert message in unspoken("export", foreign, *options.split(), ok=False).err
     assert list(foreign.parent.iterdir()) == [foreign]
+
+
+def test_a_voice_is_listed_by_inspect_and_leaves_in_no_export_unasked(tmp_path):
+    eeg, events, _ = pulse_streams(Faults(seconds=10))
+    stamps = eeg.stamps[0] + np.arange(80_000) / 8000
+    audio = signal(stamps, np.zeros((80_000, 1)), 8000, name="Mic", kind="Audio")
+    path = write_xdf(tmp_path / "a.xdf", eeg, events, audio, chunk=8000)
+    listed = json.loads(unspoken("inspect", path, "--json").out)["streams"][2]
+    assert (listed["samples"], listed["measured_rate"]) == (80_000, pytest.approx(8000))
+    out = ("--out", tmp_path / "a.fif")
+    assert "add --voice" in unspoken("export", path, "--stream", "Mic", *out, ok=False).err
+    assert "voice is left out" in unspoken("export", path, *out).err
