@@ -85,6 +85,8 @@ def timeline_of(
     table: Table, times: Values, rate: float | None, notes: list[str]
 ) -> tuple[Timeline, float, list[int]]:
     """The time line from 0 s, the rate, and the samples at which the times start again."""
+    if np.sum(np.diff(times) < 0) > 2 * np.sum(np.diff(times) > 0):
+        raise AnalysisError(f"The times in {table.path.name} run backwards. Sort its rows by time.")
     step = _step(times)
     if not 1e-6 <= step <= 1 / 2:
         raise AnalysisError(
@@ -104,7 +106,10 @@ def timeline_of(
     measured = 1 / timeline.period
     tolerance = 0.01 + min(0.1 / max(stamps[-1], 0.1), 0.1) * (not steady)
     if rate and abs(measured / rate - 1) > tolerance:
-        notes.append(f"Its rate is said to be {rate:g} Hz, but its times give {measured:.5g} Hz.")
+        notes.append(
+            f"Its times give {measured:.5g} Hz, but it is said to have {rate:g} Hz, which is used. "
+            "Check --rate."
+        )
     elif not rate:
         usual = float(_USUAL_RATES[np.abs(np.log(_USUAL_RATES / measured)).argmin()])
         rate = usual if abs(measured / usual - 1) < tolerance else float(f"{measured:.4g}")

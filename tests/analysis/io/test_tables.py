@@ -155,6 +155,11 @@ def test_a_table_without_times_needs_a_rate_and_a_label_may_be_zero(tmp_path):
     assert epochs.ch_names == NAMES
 
 
+def test_a_table_that_is_sorted_backwards_is_refused(tmp_path):
+    with pytest.raises(AnalysisError, match="run backwards"):
+        cut(write(tmp_path, plain()[::-1].to_csv(index=False)), BY_CODE)
+
+
 def test_lost_rows_and_text_among_the_samples_cost_only_their_epochs(tmp_path):
     table = plain().astype({"Cz": object}).drop(range(1050, 1100))
     table.loc[1650, "Cz"] = "#VALUE!"
