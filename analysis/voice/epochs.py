@@ -12,7 +12,7 @@ from ..io.attempts import Attempt
 from ..io.session import Part, Session
 from .audio import calibrated_delay, require_audio
 from .checking import NO_AUDIO, Utterance
-from .corrections import same_word
+from .corrections import corrections_path, same_word
 from .listening import VoiceTrack, listen, session_tracks
 from .turns import Turn
 
@@ -37,11 +37,13 @@ def apply_voice(sessions: Sequence[Session], candidates: Sequence[Candidate]) ->
         recordings = {id(part.recording) for part in session.parts}
         _in_session(session, [c for c in candidates if id(c.recording) in recordings])
     for group in () if sessions else by_recording(candidates):
-        if timed := [c for c in group if _stream_name(c)]:
-            track = marker_track(timed)
+        reviewed = corrections_path(group[0].recording.path).exists()
+        if own := [c for c in group if reviewed or _stream_name(c)]:
+            track = marker_track(own)
             listen([track])
             by_start = {heard.turn.start: heard for heard in track.utterances}
-            _apply(track, [(c, by_start[c.time], by_start[c.time]) for c in timed], candidates)
+            heard = [by_start[_marked(c)] for c in own]
+            _apply(track, list(zip(own, heard, heard, strict=True)), candidates)
     if any("voice_flag" in c.more for c in candidates):
         for candidate in candidates:
             candidate.more |= _COLUMNS | candidate.more
@@ -49,7 +51,7 @@ def apply_voice(sessions: Sequence[Session], candidates: Sequence[Candidate]) ->
 
 def marker_track(candidates: Sequence[Candidate]) -> VoiceTrack:
     """The track of another lab's recording, in which each of these events asks for its label."""
-    recording, by_time = candidates[0].recording, {c.time: c for c in candidates}
+    recording, by_time = candidates[0].recording, {_marked(c): c for c in candidates}
     times, turns = sorted(by_time), list[Turn]()
     for time, following in zip(times, [*times[1:], math.inf], strict=True):
         c = by_time[time]
@@ -57,11 +59,16 @@ def marker_track(candidates: Sequence[Candidate]) -> VoiceTrack:
         if turns and turns[-1].stop > time - turn.early:
             turn = replace(turn, early=time - turns[-1].stop)
         turns.append(_within(turn, c) or turn)
-    audio = require_audio(recording, _stream_name(candidates[0]))
+    audio = require_audio(recording, next(filter(None, map(_stream_name, candidates)), None))
     # A recording may end soon after its last word.
     ends = audio.timeline.span[1]
     turns = [replace(t, stop=ends) if t.start < ends < t.stop else t for t in turns]
     return VoiceTrack(recording, audio, turns)
+
+
+def _marked(candidate: Candidate) -> float:
+    """The time of its marker, even if a muscle has moved its time zero."""
+    return candidate.burst.time if candidate.burst else candidate.time
 
 
 def _stream_name(candidate: Candidate) -> str | None:
@@ -181,7 +188,7 @@ def _relabel(c: Candidate, asked: str, heard: str, labels: set[str]) -> None:
     if heard == asked or c.label != asked:
         return
     if label := next((label for label in sorted(labels) if same_word(label, heard)), None):
-        c.label = label
+        c.label, c.more["voice_flag"] = label, ""
         c.more |= {key: label for key in ("word", "say") if c.more.get(key) == asked}
     else:
         c.dropped = c.dropped or OTHER_WORD

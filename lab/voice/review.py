@@ -93,6 +93,8 @@ class Review:
             raise ValueError("click where the speech begins, or tick 'Nothing was said'")
         elif onset == measured["onset"]:
             onset = ""
+        if word == measured["word"] == turn.word:  # in another lab's file it may be a mere code
+            word = ""
         drop = bool(answer.get("drop"))
         row = Correction(track.position(turn), f"{turn.trial}", onset=onset, word=word, drop=drop)
         save_corrections(track.recording.path, [row], remove=bool(answer.get("undo")))

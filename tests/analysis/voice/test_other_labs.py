@@ -125,6 +125,9 @@ def test_the_stored_corrections_of_version_1_move_relabel_and_drop(path):
         ("a listener left it out",),
         ("a listener heard a word that is not one of the labels",),
     ]
+    at_markers = make_epochs(path, events=EVENTS, tmin=0, tmax=0.1).metadata.set_index("trial")
+    assert at_markers.index.tolist() == [1, 3, 4, 5, 6, 7, 9, 10, 11, 12]
+    assert (at_markers.label[SWAPPED + 1], at_markers.voice_flag[SWAPPED + 1]) == ('n"o', "")
 
 
 @pytest.mark.parametrize(
