@@ -167,7 +167,9 @@ def _bridged(found: Measures, peers: NDArray[np.bool_]) -> tuple[NDArray, NDArra
 
 
 def _noisy(found: Measures, kinds: NDArray, peers: NDArray[np.bool_]) -> NDArray:
-    fast = np.where(kinds == "eeg", np.clip(3 * _typical(found.fast, peers), 18, 80), 60)
+    # A bad reference makes all electrodes noisy alike, and their spectra white.
+    most = 25 if 2 * (found.white & peers).sum() > peers.sum() else 50
+    fast = np.where(kinds == "eeg", np.clip(3 * _typical(found.fast, peers), 18, most), 60)
     steady = np.where(kinds == "eeg", np.clip(3 * _typical(found.steady, peers), 60, 200), 400)
     return np.maximum(found.fast / fast, found.steady / steady) * (kinds != "ecg")
 

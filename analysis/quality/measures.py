@@ -88,7 +88,7 @@ def measure(values: NDArray, rate: float) -> Measures:
         rms=np.sqrt(np.mean(_detrended(data) ** 2, axis=1)),
         total=np.sqrt(power[:, (hertz >= 2) & ~mains.any(axis=0)].sum(axis=1)),
         band=np.sqrt(power[:, (hertz >= 2) & (hertz <= 40)].sum(axis=1)),
-        white=low < 2 * high,
+        white=low < 3 * high,
         hum=np.sqrt(np.maximum(line, 0)),
         fast=np.sqrt(fast_power.min(axis=1)),
         burst=np.sqrt(fast_power.max(axis=1)),

@@ -33,7 +33,8 @@ def run(args: argparse.Namespace) -> None:
 
     if bool(args.subject or args.session) + args.set_aside + args.restore != 1:
         raise LabError("Give --subject or --session, or else --set-aside, or else --restore.")
-    path = args.file.resolve()
+    if not (path := args.file.resolve()).exists():
+        raise LabError(f"There is no {args.file}. If it was moved, corrections.tsv says where to.")
     if args.restore:
         inner = [folder for folder in path.parents if folder.name == ASIDE]
     else:

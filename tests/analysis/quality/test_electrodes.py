@@ -93,6 +93,14 @@ def test_a_cap_that_is_gone_for_part_of_the_time_is_named_whole():
     assert describe_bad_channels(found)[0].startswith("Flat: Fp1 (6% of the time), Fp2")
 
 
+@pytest.mark.parametrize("rate", [250, 1000])
+@pytest.mark.parametrize("sources", [1, 8])
+def test_noise_on_the_whole_cap_is_named(rate, sources):
+    values = resting_eeg(rate)
+    values += np.random.default_rng(1).normal(0, 100, (len(values), sources))
+    assert named(values, rate) == dict.fromkeys(NAMES, "noisy")
+
+
 def test_a_resting_or_working_muscle_is_good_and_a_failed_lead_is_not():
     rng = np.random.default_rng(0)
     values = rng.normal(0, 2.5, (30_000, 4))

@@ -52,7 +52,9 @@ def test_another_persons_session_is_never_joined_or_replaced(study):
     assert "set it aside first" in unspoken("correct", path, "--subject", "P04", ok=False).err
     assert "cannot be used" in unspoken("correct", path, "--subject", "../", ok=False).err
     assert "or else" in unspoken("correct", path, "--subject", "a", "--set-aside", ok=False).err
-    assert "no session" in unspoken("correct", study / "absent.xdf", "--set-aside", ok=False).err
+    assert "There is no" in unspoken("correct", study / "absent.xdf", "--set-aside", ok=False).err
+    (study / "notes.txt").write_text("no recording")
+    assert "no session" in unspoken("correct", study / "notes.txt", "--set-aside", ok=False).err
     assert len(list(study.rglob("*.xdf"))) == 2
 
 
