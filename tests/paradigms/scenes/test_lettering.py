@@ -60,7 +60,7 @@ def test_a_missing_glyph_is_named_before_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(fonts, "_system_fonts", list)
     path = write_protocol(tmp_path, SHORT.replace("sí", "水"))
     for command in (["check"], ["run", "--rehearse", "--display", "offscreen"]):
-        assert ":6: no font on this computer has U+6C34" in unspoken(*command, path, ok=False).err
+        assert ":2: no font on this computer has U+6C34" in unspoken(*command, path, ok=False).err
     assert "水" in unspoken("plan", path).out
 
 
