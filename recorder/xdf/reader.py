@@ -190,10 +190,12 @@ def _read_compressed(path: Path) -> XdfFile:
                 f"The compressed file is cut short or damaged ({error}). All before that was read."
             )
             damage.append(Problem("damaged", text))
-        found = _Scan(path, file).run()
+        scan = _Scan(path, file)
+        scan.damage += damage
+        found = scan.run()
     for stream in found.streams:
         stream.path, stream.unpacked = plain, folder
-    return replace(found, damage=damage + found.damage)
+    return found
 
 
 def _require_magic(start: bytes, path: Path) -> None:
