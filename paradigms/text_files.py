@@ -59,7 +59,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
         raise ProtocolError(
             f"{path}:{line}: the letters here are in an encoding that cannot be told. Save the "
             "file as UTF-8 (in Excel: 'CSV UTF-8'). For an item list you can instead state it: "
-            f"items: {{file: {path.name}, encoding: Shift-JIS}}"
+            f"items: {{file: {path.name}, encoding: Shift-JIS}}, or GBK and so on."
         )
     letters = " ".join(sorted({letter for letter in text if not letter.isascii()})[:12])
     note = (

@@ -154,7 +154,7 @@ def _on_counts(counts: Counter[str], part: Part) -> Iterator[str]:
         short = [f"'{label}' has only {n}" for label, n in counts.items() if n < FEW_TRIALS]
         listed = ", ".join(short[:5]) + " trials"
         if few == many:
-            listed = f"Every label has only {few} trials"
+            listed = f"Every label has only {_count(few, 'trial')}"
         elif len(short) > 5:
             listed += f", and {len(short) - 5} more labels have under {FEW_TRIALS}"
         fix = f"Raise 'repeat' until every label has {FEW_TRIALS} or more."

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, groupby, islice
+from itertools import accumulate, groupby
 from pathlib import Path
 
 from ...paradigms.loading.protocol_file import ProtocolFile
@@ -31,9 +31,13 @@ def review_stimuli(plan: Plan, source: ProtocolFile | None) -> Iterator[str]:
         by_spec.setdefault(id(phase.spec), []).append(phase)
     stage = Stage(SCREEN, plan.protocol.screen, source.path.parent if source else Path())
     yield from _on_cues(plan)
+    for _, spec in plan.protocol.entries:
+        if spec.share and not any(id(own) in by_spec for own in nested([spec])):
+            name = next(own.phase for own in nested([spec]) if own.phase)
+            yield f"'{name}' is never played: {spec.share:.0%} of its trials is under one."
     for phases in by_spec.values():
         yield from _on_phase(phases)
-        yield from islice(_on_layout(phases, stage), 1)
+        yield from _on_layout(phases, stage)
     yield from _on_epochs(plan, source.sound_lengths if source else {})
     yield from _on_fatigue(plan)
 
@@ -90,15 +94,17 @@ def _on_layout(phases: Sequence[Phase], stage: Stage) -> Iterator[str]:
     chosen = [max(distinct, key=lambda phase: extent(phase)[1])]
     chosen += heapq.nlargest(2, distinct, key=extent)
     chosen += list({options(phase): phase for phase in sorted(distinct, key=extent)}.values())[:20]
+    named = set[int]()
     for phase in chosen:
-        for scene in phase_scenes(phase, stage.screen):
-            if not isinstance(scene, TextScene | Still):
+        for index, scene in enumerate(phase_scenes(phase, stage.screen)):
+            if index in named or not isinstance(scene, TextScene | Still):
                 continue
             (placed,) = scene.draw(stage, Moment(phase))
             width, height = (side / SCREEN[1] for side in placed.sprite.image.size)
             what = f"The text '{scene.text[:40]}'" if isinstance(scene, TextScene) else "A picture"
             sides = abs(placed.x) + width / 2 - SCREEN[0] / SCREEN[1] / 2
             if max(sides, abs(placed.y) + height / 2 - 0.5) > 0.01:
+                named.add(index)
                 yield (
                     f"{what} in '{phase.name}' reaches off a 16:9 screen, where x is within ±0.89 "
                     "and y within ±0.5. Move it, or make it smaller."

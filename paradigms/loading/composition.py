@@ -60,6 +60,12 @@ def compose(path: Path, subject: str = "") -> Composition:
         document.tree = _filled(document.tree, values, document) | {"values": values}
     subject = subject or _subject_with_files(document.tree, path.parent) or "01"
     own = _own_values(document, subject)
+    if own and not re.search(r"\d", subject):
+        composed.notes.append(
+            f"The code '{subject}' has no number, so its values of 'by_subject' follow from its "
+            f"letters: {', '.join(f'{name} {value}' for name, value in own.items())}. Number the "
+            "participants to balance the groups."
+        )
     lists = ItemLists(document, composed.notes, composed.item_files)
     in_lists = names_in([holder["items"] for _, holder in item_holders(document.tree)])
     for _, holder in item_holders(document.tree):

@@ -1,6 +1,8 @@
 """Checks a protocol's use of the decoder."""
 
-from ..schema.feedback import DECISION, TRAIN, TRAINED
+from ...common.problems import suggest
+from ..schema.feedback import CALIBRATION, DECISION, OFF, TRAIN, TRAINED
+from ..schema.phases import PhaseSpec
 from ..schema.protocol import Protocol
 
 
@@ -12,6 +14,8 @@ def uses_decoder(protocol: Protocol) -> bool:
 def check_feedback(protocol: Protocol) -> None:
     """Raise ValueError if the protocol's use of the decoder cannot work."""
     for spec in protocol.specs:
+        _check_bar(spec, protocol)
+        _check_length(spec, protocol)
         if DECISION in spec.until and not spec.decoder:
             raise ValueError(
                 f"the phase '{spec.phase}' waits for a decision, but decodes nothing. Add "
@@ -37,4 +41,31 @@ def check_feedback(protocol: Protocol) -> None:
         raise ValueError(
             f"feedback: there is no analysis '{protocol.feedback.analysis}'. Give the 'name' of "
             "one under 'analyses'."
+        )
+
+
+def _check_bar(spec: PhaseSpec, protocol: Protocol) -> None:
+    if any(one.label not in (None, "label") for one in (*protocol.analyses, *protocol.specs)):
+        return  # the decoder's classes may be other words than the trials' labels
+    known = [*protocol.labels, *(name for one in protocol.analyses for name in one.classes)]
+    known += [v for rule in protocol.epochs.values() for v in protocol.values_of(rule.label or "")]
+    for word in (layer.get("bar", "") for layer in spec.show):
+        if word and "$" not in word and word not in known:
+            hint = suggest(word, known)
+            raise ValueError(
+                f"the bar in '{spec.phase}' is for '{word}', which is no label. {hint}"
+            )
+
+
+def _check_length(spec: PhaseSpec, protocol: Protocol) -> None:
+    length = spec.length
+    if spec.decoder in (None, TRAIN, OFF, CALIBRATION) or not length:
+        return
+    if length.sound or length.per_letter or any(one.windows for one in protocol.analyses):
+        return
+    window = min((rule.stop for rule in protocol.epochs.values()), default=0)
+    if min(length.choices) < window and any(one.decoder == TRAIN for one in protocol.specs):
+        raise ValueError(
+            f"the phase '{spec.phase}' is shorter than the {window:g} s epochs that its decoder "
+            "learns from. Make it longer, or the epochs shorter."
         )

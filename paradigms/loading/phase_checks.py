@@ -16,7 +16,7 @@ from ..schema.document import Location, Mistake
 from ..schema.feedback import DECODER_MODES
 from ..schema.keys import KEY_NAMES, NO_KEY, SIGNALS
 from ..schema.parts import LOOP_FIELDS, Part, parse_repeat, passes, phases_of
-from ..schema.phases import FILLED, Layer, PhaseSpec, fill_tree, matches, nested
+from ..schema.phases import FILLED, Layer, PhaseSpec, fill_tree, matches, nested, plain
 from ..schema.protocol import Protocol
 from ..schema.variables import COUNTERS, Values, fill, names_in
 from .feedback_checks import check_feedback
@@ -306,7 +306,9 @@ class PhaseChecker:
                 names = [*self._protocol.item_fields, "condition", "run", "block", "repetition"]
                 message = f"there is no field '{name}'. {suggest(name, dict.fromkeys(names))}"
                 self._add((*at, "only"), message, f"no-{name}")
-            for value in set(allowed).difference(known, [FILLED]) if known else ():
+            for value in (
+                set(map(plain, allowed)).difference(map(plain, known), [FILLED]) if known else ()
+            ):
                 self._add((*at, "only"), f"{name} is never '{value}'. {suggest(value, known[:30])}")
         varies = self._protocol.by_subject or self._protocol.parts
         if (

@@ -66,13 +66,19 @@ def space_exactly(
         afters.append(lead_streak if lead else _first_streak(own, afters[-1], limits))
     done: list[Item] = []
     for lead, block, own, after in zip(leads, blocks, counts, afters[::-1], strict=True):
+        for value, same in groupby(item[limits.field] for item in lead):
+            if sum(1 for _ in same) > limits[value]:
+                raise ProtocolError(
+                    f"the lead-in has more of '{value}' in a row than this allows. Shorten it, or "
+                    "limit only other labels, as in {deviant: 1}."
+                )
         done += lead
         before = _last_streak(done, limits)
         if (value := limits.crowded(own, before, after)) is not None:
             raise _too_crowded(value)
         done += _draw(block, limits, before, after, rng)
     for value, same in groupby(item[limits.field] for item in done):
-        if sum(1 for _ in same) > limits[value]:  # within the lead-ins
+        if sum(1 for _ in same) > limits[value]:  # where a block meets a lead-in
             raise _too_crowded(value)
     ends = accumulate((len(a) + len(b) for a, b in zip(leads, blocks, strict=True)), initial=0)
     return [done[start:stop] for start, stop in pairwise(ends)]

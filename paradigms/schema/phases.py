@@ -118,9 +118,14 @@ def matches(only: Only, values: Values) -> bool:
     """Whether these values meet every condition of an ``only``."""
     for name, allowed in only.items():
         value = values.get(name, "")
-        if value not in allowed and not (value and FILLED in allowed):
+        if not (value and FILLED in allowed) and plain(value) not in map(plain, allowed):
             return False
     return True
+
+
+def plain(value: str) -> str:
+    """A whole number without the ``.0`` that pandas writes; any other text as it is."""
+    return value[:-2] if value.endswith(".0") and value[:-2].lstrip("-").isdecimal() else value
 
 
 class Sound(Settings):

@@ -85,6 +85,8 @@ def test_the_accuracy_needed_is_the_binomial_one(trials, classes):
         ("repeat: 30", "repeat: 30, runs: 40", "Add 'seed: $subject'"),
         ("$word}", "$word, x: 0.9}", "reaches off a 16:9 screen"),
         ("$word}", "$word, y: -0.5}", "reaches off a 16:9 screen"),
+        ("{text: $word}", "[{text: $word, x: 1}, {shape: ring, y: 0.7}]", "A picture in 'imagine'"),
+        ("show: cross", "share: 0.5%, show: cross", "'fixation' is never played"),
         ("for: 0.4 s", "until: space", "can outlast their trial: a key ends 'imagine'"),
         ("from: -0.1 s", "from: -0.8 s", "overlap another cue"),
     ],

@@ -43,7 +43,7 @@ def test_an_order_is_built_whenever_any_permutation_keeps_the_limits(counts, lim
     limits = {label: limit for label, limit in limits.items() if label in counts}
     order = {"repeat": "$n", "max_in_a_row": limits, "lead_in": start}
     if not any(keeps([*start, *one], limits) for one in set(permutations(rest))):
-        with pytest.raises(ProtocolError, match="too few other trials"):
+        with pytest.raises(ProtocolError, match=r"too few other trials|the lead-in has more"):
             trials_of(weighted(counts), seed, **order)
         return
     labels = [trial.label for trial in trials_of(weighted(counts), seed, **order)]
@@ -124,6 +124,7 @@ def test_a_seed_of_its_own_gives_one_order_on_all_days(tmp_path):
         ("repeat: $n, max_in_a_row: {devaint: 1}", "Did you mean 'deviant'"),
         ("repeat: $n, lead_in: {standard: 9}", "takes 9 trials of 'standard', but there are 8"),
         ("repeat: {standard: 3, devaint: 1}", "Did you mean 'deviant'"),
+        ("repeat: $n, lead_in: {standard: 5}, max_in_a_row: 4", "the lead-in has more"),
         ("repeat: $n, balance: wrod", "Did you mean 'word'"),
         ("repeat: $n, lead_in: [standard], shuffle: false", "needs shuffled"),
         ("practice: {trials: 2, until: 80%}", "'correct' answer to count"),

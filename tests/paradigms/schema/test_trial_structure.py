@@ -238,3 +238,23 @@ def test_a_slip_is_named_once_with_its_line(tmp_path, trial, message):
 def test_a_slip_in_a_part_is_placed_there(tmp_path, old, new, message):
     with pytest.raises(ProtocolError, match=message):
         plan_of(tmp_path, PARTS.replace(old, new))
+
+
+def test_only_takes_the_whole_numbers_of_pandas(tmp_path):
+    trial = "[{phase: p, for: 1}, {phase: q, only: {k: 1}, for: 1}]"
+    plan = plan_of(tmp_path, study(trial, "[{word: a, k: 1.0}, {word: b, k: 10}]"))
+    assert (names(plan, 1), names(plan, 2)) == ("p q", "p")
+
+
+def test_a_code_without_a_number_is_told_its_group(tmp_path):
+    path = write_protocol(tmp_path, study("{phase: p, for: 1}", more=BY_SUBJECT))
+    assert "'pilot' has no number" in unspoken("plan", path, "--subject", "pilot").err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("{bar: $word}", "{bar: foo}", "Did you mean 'fo'"), ("for: 5 s", "for: 0.5 s", "shorter")],
+)
+def test_feedback_that_cannot_work_is_refused(tmp_path, old, new, message):
+    with pytest.raises(ProtocolError, match=message):
+        plan_of(tmp_path, load_protocol("neurofeedback").text.replace(old, new))
