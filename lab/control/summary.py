@@ -144,7 +144,8 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
         if s.get(key):
             lines.append(f"{s[key]} of the windows {what}.")
     if s["accuracy"] is None:
-        return [*lines, f"Errors undone: {s['errors_undone']}. With no target met, no accuracy."]
+        cause = "there was no target" if s["decisions"] else "no window gave a word"
+        return [*lines, f"Errors undone: {s['errors_undone']}. No accuracy, because {cause}."]
     test = f", p = {s['p_value']:.3g}" if s["p_value"] else ""
     accuracy = f"{s['accuracy']:.3f}"
     if s.get("aids", {}).get("predict"):

@@ -4,15 +4,19 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from PIL import ImageGrab
 
 from unspoken import analysis
+from unspoken.analysis.epoching.recipe import Recipe
 from unspoken.lab.control.decoder import Decoder, load_models
 from unspoken.lab.control.loop import Prompt, SignalFeed
 from unspoken.lab.control.preprocessing import LiveSignal, SignalWindows
+from unspoken.paradigms import load_protocol
 from unspoken.paradigms.markers import Marker
 from unspoken.paradigms.presentation.clocks import VirtualClock
 from unspoken.recorder.lsl.discovery import StreamQuery, StreamResolver
@@ -127,7 +131,9 @@ def test_a_named_file_is_reached_with_real_keys_and_escape_stops(
     assert heard == ["right", "return", "return", "escape"]
 
 
-def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path):
+def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path, monkeypatch):
+    # At ten times the speed, a busy computer would otherwise lose windows from the buffer.
+    monkeypatch.setattr("unspoken.lab.control.preprocessing._STEADY", 100.0)
     shorter = f"extends: {calibrated / 'study.yaml'}\norder: {{repeat: 2}}\n"
     recording = tmp_path / "replayed.xdf"
     unspoken(
@@ -140,32 +146,36 @@ def test_live_decisions_on_a_replay_equal_the_offline_ones(calibrated, tmp_path)
         "--seed",
         7,
     )
-    model, rest_detector = load_models(calibrated / "model", None, None)
-    decoder, resolver, clock = (
-        Decoder(model, rest_detector, recentre=False),
-        StreamResolver(),
-        VirtualClock(),
-    )
+    # A new model's epochs end with its window. One of format 1 has the protocol's whole epochs.
+    models = load_models(calibrated / "model", None, None)
+    whole = Recipe.of(load_protocol(calibrated / "study.yaml").protocol)
+    older = [replace(m, about=m.about.model_copy(update={"recipe": whole})) for m in models]
+    decoders = [Decoder(*pair, recentre=False) for pair in (models, older)]
+    resolver, clock = StreamResolver(), VirtualClock()
     names = [StreamQuery("Simulated EEG"), StreamQuery("Unspoken markers")]
     with started("replay", recording, "--speed", 10):
         signal, markers = resolver.find(names, 60)
-        prompts, live = Inlet(markers), []
+        prompts, live, feeds = Inlet(markers), [], []
         clock.wait_until = lambda deadline: None  # stamps run ahead of the clock at this speed
-        signal = LiveSignal(signal, resolver)
-        windows = SignalWindows(decoder.abouts, signal.header, signal.pull, clock, None)
-        feed = SignalFeed(decoder, windows, clock)
+        signals = [LiveSignal(signal, resolver) for _ in decoders]
+        for decoder, own in zip(decoders, signals, strict=True):
+            windows = SignalWindows(decoder.abouts, own.header, own.pull, clock, None)
+            feeds.append(SignalFeed(decoder, windows, clock))
         while len(live) < 12:
             for stamps, texts in prompts.pull(0.01):
                 for stamp, (text,) in zip(stamps, texts, strict=True):
                     if Marker.parse(text.decode()).name == "imagine":
-                        live.append(wait_until(lambda: feed.read(Prompt(stamp), ())).scores)  # noqa: B023
-    epochs = analysis.make_epochs(recording, names=["imagine"])
-    offline = [decoder.score([w, w]) for w in epochs.get_data()[:, :, :256]]
-    assert [d.rejected for d in live] == [d.rejected for d in offline]
-    for one, other in zip(live, offline, strict=True):
-        np.testing.assert_allclose(one.probabilities, other.probabilities, atol=1e-9)
-    assert len({round(d.speech, 3) for d in live}) > 6
-    np.testing.assert_allclose([d.speech for d in live], [d.speech for d in offline], atol=1e-9)
+                        reads = [partial(feed.read, Prompt(stamp), ()) for feed in feeds]
+                        live.append([wait_until(read).scores for read in reads])
+    recipes = (models[0].about.recipe, None)
+    for decoder, recipe, scores in zip(decoders, recipes, zip(*live, strict=True), strict=True):
+        epochs = analysis.make_epochs(recording, names=["imagine"], recipe=recipe)
+        offline = [decoder.score([w, w]) for w in epochs.get_data()[:, :, :256]]
+        assert [d.rejected for d in scores] == [d.rejected for d in offline]
+        for one, other in zip(scores, offline, strict=True):
+            np.testing.assert_allclose(one.probabilities, other.probabilities, atol=1e-9)
+            np.testing.assert_allclose(one.speech, other.speech, atol=1e-9)
+        assert len({round(d.speech, 3) for d in scores}) > 6
 
 
 def test_a_stream_that_does_not_fit_is_refused_with_the_difference(calibrated, tmp_path):
