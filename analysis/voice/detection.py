@@ -128,7 +128,7 @@ def band_power(
     frames = sliding_window_view(clip.samples, size)[::step]
     parts = np.asarray(rfft(frames * taper, length)).view(np.float32)
     times = clip.start + (np.arange(len(frames)) * step + (size - 1) / 2) / clip.rate
-    return times, np.square(parts, out=parts) @ bands
+    return np.asarray(times, np.float64), np.square(parts, out=parts) @ bands
 
 
 @lru_cache(16)

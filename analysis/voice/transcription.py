@@ -56,10 +56,11 @@ def load_whisper(model: str = DEFAULT_MODEL, language: str | None = None) -> Tra
         features = processor(samples, sampling_rate=SPEECH_RATE, return_tensors="pt").input_features
         options = {"max_new_tokens": _MOST_TOKENS, "return_dict_in_generate": True}
         try:
-            tokens = network.generate(features, language=language, **options).sequences[0].tolist()
+            result: Any = network.generate(features, language=language, **options)
         except ValueError:
             text = f"The model '{model}' does not take the language '{language}'."
             raise AnalysisError(f"{text} Give a code such as en, es or de.") from None
+        tokens = result.sequences[0].tolist()
         # With no context Whisper often mishears a word, so ask whether the right one also fits.
         opening = list(takewhile(lambda token: token > tokenizer.eos_token_id, tokens))
         spellings = dict.fromkeys([asked.capitalize(), asked, asked.lower()])
