@@ -116,7 +116,7 @@ def _add_channels(table: Table, contents: Contents) -> None:
 def _add_positions(table: Table, system: dict[str, Any], contents: Contents) -> None:
     names = table.texts(table.find("name", "BIDS"))
     places = np.column_stack([table.numbers(table.find(axis, "BIDS")) for axis in "xyz"])
-    known = np.isfinite(places).all(axis=1) & places.any(axis=1)
+    known = np.asarray(np.isfinite(places).all(axis=1) & places.any(axis=1))
     if not known.any():
         return
     # Data sets often state the wrong unit. A head's size leaves no doubt.
@@ -159,7 +159,9 @@ def _add_events(
     rows, events = [], {}
     for row in np.argsort(onsets, kind="stable")[: np.isfinite(onsets).sum()].tolist():
         text = texts[row] if texts[row] not in ("", "n/a") else codes[row]
-        marks = [Event(onsets[row], [t], durations[row]) for t in (types[row], codes[row])]
+        marks = [
+            Event(float(onsets[row]), [t], float(durations[row])) for t in (types[row], codes[row])
+        ]
         if found := [mark for mark in marks if marks_no_event(mark)]:
             contents.events.append(found[0])
         elif text not in ("", "n/a"):
