@@ -117,4 +117,4 @@ class SignalListener(Listener):
             begin = last - length
         else:  # time stamps jitter, so they correct only a tenth of the error
             length += 0.1 * stray
-        return begin + length / count * np.arange(1, count + 1)
+        return np.linspace(begin, begin + length, count + 1, dtype=np.float64)[1:]
