@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> int:
         ["-m", "ruff", "format", "--check", "."],
         ["-m", "basedpyright"],
         [".ci/check_imports.py"],
-        ["-m", "pytest", "-n", "2", *options],
+        ["-m", "pytest", "-n", "3", *options],  # also on two cores: live tests mostly wait
     )
     failed = [check for check in checks if subprocess.call([PYTHON, *check], cwd=ROOT)]
     for check in failed:
