@@ -24,6 +24,9 @@ POSITION = "overlap_position"
 """A metadata column that holds the result of `sample_positions`, to save finding it again."""
 _MOST_VALUES = 4_000_000
 _FEWEST_TURNS = 24
+_NEAR_COPY = 0.35
+"""The least correlation of two epochs' signs. Those of separate trials are close to 0."""
+_MOST_COMPARED, _COMPARED_SAMPLES = 5000, 512
 _CHANNELS = 8
 _ORDER = 8
 """Of the autoregressive model. Its errors are free of drift, rhythms and mains hum."""
@@ -102,6 +105,38 @@ def count_once(
     elif across.any():
         notes.append("Some epochs overlap. None that overlaps a test epoch is trained on.")
     return table, kept[np.argsort(leaders, kind="stable")], notes
+
+
+def join_near_copies(
+    table: pd.DataFrame, rows: Indices, names: NDArray, data: NDArray, picks: Indices
+) -> tuple[pd.DataFrame, Indices, list[str]]:
+    """Make one trial of epochs that are far more alike than others, as after augmentation.
+
+    It follows `count_once`, and returns the same things.
+    """
+    unchanged = table, np.arange(len(rows)), []
+    if data.shape[2] < 2 * _ORDER or len(rows) > _MOST_COMPARED:
+        return unchanged
+    chosen = picks[:: len(picks) // _CHANNELS + 1]
+    signs = np.hstack([_signs(data[rows, channel, :_COMPARED_SAMPLES])[1] for channel in chosen])
+    signs = signs.astype(np.float32) - signs.mean(axis=0, dtype=np.float32)
+    signs /= np.linalg.norm(signs, axis=1, keepdims=True) + 1e-30
+    alike = np.triu(signs @ signs.T, 1)
+    usual = np.median(np.abs(alike[np.triu_indices(min(len(rows), 300), 1)]))
+    first, second = np.nonzero(alike > max(_NEAR_COPY, 10 * usual))
+    graph = coo_array((np.ones(len(first)), (first, second)), alike.shape)
+    groups = connected_components(graph, directed=False)[1]
+    # A waveform that much of a class shares is an effect, and one that classes share is no copy.
+    class_sizes = pd.Series(names).groupby(names).transform("size").to_numpy()
+    sizes = np.bincount(groups)[groups]
+    widespread = np.any((sizes > 1) & (sizes > class_sizes / 3))
+    if not len(first) or widespread or np.any(names[first] != names[second]):
+        return unchanged
+    leaders, places = np.unique(groups, return_index=True)[1][groups], ["run", "block", "trial"]
+    table = table.copy()
+    table.loc[rows, places] = table[places].to_numpy()[rows[leaders]]
+    note = f"{np.sum(sizes > 1)} epochs are nearly copies of others, and are held out with them."
+    return table, np.argsort(leaders, kind="stable"), [note]
 
 
 def links_by_samples(data: NDArray, picks: Indices, sfreq: float) -> list[tuple[int, int, int]]:

@@ -17,7 +17,7 @@ from . import SESSION
 from .confounds import check_confounds
 from .design import Design, Indices, numbered, one_label_each
 from .metadata import alignment_units, column_for, mixed_conditions, select, texts
-from .overlap import count_once
+from .overlap import count_once, join_near_copies
 from .splits import Split, leak_free_split, named_split
 
 MAX_CLASSES = 1000
@@ -96,6 +96,10 @@ def make_tasks(epochs: mne.BaseEpochs, analysis: Analysis, positions: NDArray) -
     _require_classes(classes, names, analysis, table)
     grouped, kept, remarks = count_once(table, rows, names, positions)
     rows, names = rows[kept], names[kept]
+    if not Provenance.of(epochs).recipe:  # epochs from elsewhere may have been augmented
+        data, picks = epochs.get_data(copy=False), pd.Index(epochs.ch_names).get_indexer(channels)
+        grouped, kept, more = join_near_copies(grouped, rows, names, data, picks)
+        rows, names, remarks = rows[kept], names[kept], remarks + more
     _require_classes(classes, names, analysis, table)
     design = Design.of(grouped, rows, pd.Index(classes).get_indexer(names))
     if column := analysis.hold_out:
@@ -113,6 +117,8 @@ def make_tasks(epochs: mne.BaseEpochs, analysis: Analysis, positions: NDArray) -
     remarks += _on_pooled_conditions(table, rows, names, analysis)
     remarks += _on_pooled_participants(table, rows, analysis)
     remarks += _on_alignment(table, rows, design, analysis)
+    if analysis.signals == "both":
+        remarks.append("the EMG is decoded too, so the accuracy may come from muscle alone.")
     notes = [f"{analysis.title}: {remark}" for remark in remarks]
     windows = dict(_windows(epochs, analysis, notes)) or {analysis.title: slice(None)}
     return [
@@ -207,7 +213,8 @@ def _require_classes(
         if np.sum(names == name) < 2:
             raise AnalysisError(
                 f"Only one epoch is labelled '{name}', which cannot be both learned and tested. "
-                "Leave that class out."
+                "To leave it out, give --recipe a file that lists the others, as in "
+                "'analyses: {classes: [yes, no]}'."
             )
 
 

@@ -142,6 +142,24 @@ def test_windows_that_were_saved_shuffled_are_held_out_with_their_trial():
         assert not set(trials[task.rows[seen]]) & set(trials[task.rows[unseen]])
 
 
+def test_copies_with_added_noise_are_held_out_with_their_original():
+    rng, labels = np.random.default_rng(0), dealt("ab", 10)
+    trials = rng.permutation(np.repeat(range(20), 3))
+    data = planted(labels, 0)[trials] + 0.3 * planted(labels[trials], 0, seed=1)
+    task = task_of(as_epochs(data, labels[trials]))
+    assert "60 epochs are nearly copies" in task.notes[0]
+    for seen, unseen in task.split.pairs():
+        assert not set(trials[task.rows[seen]]) & set(trials[task.rows[unseen]])
+
+
+@pytest.mark.parametrize("classes", ["ab", "abcdef"])
+def test_a_strong_effect_is_not_taken_for_near_copies(classes):
+    labels = dealt(classes, 10)
+    patterns = planted(list(classes), 0, seed=1)[np.unique(labels, return_inverse=True)[1]]
+    for size in (0.5, 0.8, 1, 5):
+        assert task_of(as_epochs(planted(labels, 0) + size * patterns, labels)).notes == []
+
+
 def test_no_epoch_that_overlaps_a_test_epoch_is_trained_on():
     signal, labels = eeg(50), dealt("ab", 30)
     task = task_of(as_epochs(np.stack([signal[:, 150 * n :][:, :200] for n in range(60)]), labels))
