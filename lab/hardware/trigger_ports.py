@@ -51,6 +51,10 @@ class TriggerSettings:
     """The amplifier's channel or marker stream in which the codes must come back."""
 
 
+class _NoAnswerError(OSError):
+    pass
+
+
 class _Lines(Protocol):
     """Eight output lines. Both methods raise OSError if the device is gone."""
 
@@ -78,6 +82,10 @@ class TriggerPort(Triggers):
         self._closing = threading.Event()
         try:
             self._lines = self._open()
+        except _NoAnswerError as error:
+            text = f"The trigger port {port} opens, but {error}."
+            fix = "Check the port and --trigger-box, and give the box's rate with --trigger-baud."
+            raise DisplayError(Problem("trigger-port", text, fix)) from None
         except (OSError, ValueError) as error:
             text = f"The trigger port {port} cannot be opened ({error})."
             raise DisplayError(Problem("trigger-port", text, self._fix())) from None
@@ -182,7 +190,7 @@ class _Cedrus(_Serial):
         self._port.write(b"_c1")
         if not (mode := self._port.read(5)).startswith(b"_xid"):
             self.close()
-            raise OSError(f"no Cedrus box answers at {baud} baud")
+            raise _NoAnswerError(f"no Cedrus box answers at {baud} baud")
         if mode != b"_xid0":
             self._port.write(b"c10")
         self._port.write(b"mp" + struct.pack("<I", round(pulse * 1e3)))

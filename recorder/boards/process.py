@@ -45,6 +45,8 @@ class BoardProcess:
                     "Switch it on, close any other program that uses it, and check --board-port "
                     "and --board-option."
                 )
+                if self._board.name == "playback":
+                    fix = "Check that BrainFlow wrote the file, and that master_board is its board."
                 raise RecorderError(Problem("board-failed", text.rstrip(".") + ".", fix))
             StreamResolver().find_exactly([self.source_id], _FIND_TIMEOUT)
         except BaseException:
