@@ -35,6 +35,12 @@ TESTS = """
     tests/recorder/boards tests/lab/hardware/test_quick_edit.py
     tests/lab/test_any_system.py tests/project/test_stored_formats.py
 """.split()
+# The first process that needs Wine's desktop starts it, and the desktop keeps that process's pipes
+# open. That must not be a program under test, or the test would wait for its output for ever.
+PYTEST = (
+    "import ctypes, pytest; ctypes.windll.user32.GetDesktopWindow(); "
+    "raise SystemExit(pytest.main())"
+)
 WINE = {
     "WINEPREFIX": str(HOME / "prefix"),
     "WINEDEBUG": "-all",
@@ -127,7 +133,7 @@ def main(arguments: list[str]) -> int:
             install_interpreter(Path(scratch))
             (HOME / "ready").touch()
         install_project(Path(scratch))
-    pytest = ["-m", "pytest", "-p", "no:cacheprovider", *(arguments or ["-n", "2", *TESTS])]
+    pytest = ["-c", PYTEST, "-p", "no:cacheprovider", *(arguments or ["-n", "2", *TESTS])]
     return in_wine("wine", PYTHON_FOLDER / "python.exe", *pytest)
 
 
