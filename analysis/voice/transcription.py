@@ -1,6 +1,7 @@
 """Transcribes the words that occur too seldom to be compared, with Whisper."""
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from itertools import takewhile
 from typing import Any
 
@@ -26,7 +27,7 @@ def load_whisper(model: str = DEFAULT_MODEL, language: str | None = None) -> Tra
     import torch
 
     try:
-        import transformers  # pyright: ignore[reportMissingImports]
+        transformers: Any = import_module("transformers")
     except ImportError:
         fix = "Install it with: pip install 'unspoken[whisper]'"
         raise AnalysisError(Problem("no-whisper", "Whisper is not installed.", fix)) from None
@@ -56,7 +57,7 @@ def load_whisper(model: str = DEFAULT_MODEL, language: str | None = None) -> Tra
         features = processor(samples, sampling_rate=SPEECH_RATE, return_tensors="pt").input_features
         options = {"max_new_tokens": _MOST_TOKENS, "return_dict_in_generate": True}
         try:
-            result: Any = network.generate(features, language=language, **options)
+            result = network.generate(features, language=language, **options)
         except ValueError:
             text = f"The model '{model}' does not take the language '{language}'."
             raise AnalysisError(f"{text} Give a code such as en, es or de.") from None

@@ -42,7 +42,8 @@ def synthesize(word: str, rng: np.random.Generator, *, whisper: bool = False) ->
     """A word's sound at `RATE`. The word sets the vowels; pitch and speed differ every time."""
     from scipy.signal import lfilter
 
-    vowels = np.random.default_rng(zlib.crc32(word.encode())).uniform(*_FORMANTS.T, (_SYLLABLES, 3))
+    low, high = _FORMANTS.T
+    vowels = np.random.default_rng(zlib.crc32(word.encode())).uniform(low, high, (_SYLLABLES, 3))
     size = round(_SYLLABLE * RATE * rng.uniform(0.85, 1.15))
     pitch = rng.uniform(95, 135) * np.linspace(1, rng.uniform(0.8, 1.1), _SYLLABLES * size)
     pulses = np.diff(np.floor(np.cumsum(pitch) / RATE), prepend=-1)

@@ -73,4 +73,4 @@ class DeviceClock:
         self._errors = deque((earlier - shift for earlier in self._errors), _HISTORY)
         stamps = self._next + np.arange(len(values)) * ((seconds + shift) / len(values))
         self._next += seconds + shift
-        return [(stamps, values)]
+        return [(np.asarray(stamps, np.float64), values)]
