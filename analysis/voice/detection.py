@@ -24,8 +24,9 @@ ECHO = 0.25
 _EDGES = (80, 300, 600, 1000, 1500, 2100, 2800, 3600, 4600, 6000, 7600)
 _LOUD, _FAINT = 5.0, 2.0
 """How many times the noise's power a sound has: in its core, and at its edges."""
-_RANGE = 10 ** (-38 / 10)
-"""What is this much weaker than a word, such as a breath before it, is no part of it."""
+_RANGE = 10 ** (np.where(np.array(_EDGES[:-1]) < 2000, -38, -46) / 10)
+"""In each band, what is this much weaker than a word is no part of it, such as a breath before
+it. The high bands reach lower, for a weak s."""
 _QUIET_SHARE = 0.2
 _LONGEST_DIP, _LONGEST_PAUSE = 0.05, 0.2
 _SYLLABLES = 20.0
@@ -81,7 +82,8 @@ def find_speech(clip: Clip, own: Sequence[OwnSound] = ()) -> list[Speech]:
     for core in sorted(cores, key=lambda core: -total[core]):
         if any(speech.start <= times[core] <= speech.stop for speech in found):
             continue
-        floor = np.maximum(noise, _RANGE * total[core] * _shares(power.shape[1]))
+        weakest = _RANGE[: len(noise)] * total[core] * _shares(len(noise))
+        floor = np.maximum(noise, weakest).astype(np.float32)
         faint = (_excess(power, floor) > _FAINT) & free
         for speech in found:
             faint &= (times < speech.start) | (times > speech.stop)

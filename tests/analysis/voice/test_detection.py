@@ -38,13 +38,14 @@ def judged(turns, rate):
     return checker.utterances()
 
 
-@pytest.mark.parametrize(("speaker", "rate"), [(1, 44_100), (2, 8000)])
+@pytest.mark.parametrize(("speaker", "rate"), [(1, 44_100), (2, 8000), (2, 48_000)])
 def test_real_words_are_timed_within_10_ms_and_nine_in_ten_within_30(shared_data, speaker, rate):
     takes = real_words(shared_data / "voice/digits.zip", speaker, rate)
     heard = judged([(True, text, wave) for text in takes for wave in takes[text]], rate)
     median, most = np.quantile([abs(utterance.onset - 1) for utterance in heard], [0.5, 0.9])
     assert median < 0.01
     assert most < 0.03
+    assert rate == 8000 or sum(abs(utterance.onset - 1) > 0.03 for utterance in heard) <= 5
 
 
 @pytest.mark.parametrize("speaker", [1, 2, 3])
