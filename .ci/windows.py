@@ -33,8 +33,12 @@ TESTS = """
     tests/common tests/paradigms tests/recorder/xdf tests/recorder/labrecorder
     tests/analysis/io tests/analysis/export tests/lab/authoring tests/lab/quality
     tests/recorder/boards tests/lab/hardware/test_quick_edit.py
-    tests/lab/test_any_system.py tests/project/test_stored_formats.py
+    tests/project/test_stored_formats.py
 """.split()
+# Wine does not tell psutil which sockets a process has.
+NOT_IN_WINE = "not test_scripts_for_labrecorder_drive_it_unchanged"
+# Programs start slowly under Wine, so the sessions run alone, after the other tests.
+SESSIONS = ["--timeout=900", "tests/lab/test_any_system.py"]
 # The first process that needs Wine's desktop starts it, and the desktop keeps that process's pipes
 # open. That must not be a program under test, or the test would wait for its output for ever.
 PYTEST = (
@@ -133,8 +137,10 @@ def main(arguments: list[str]) -> int:
             install_interpreter(Path(scratch))
             (HOME / "ready").touch()
         install_project(Path(scratch))
-    pytest = ["-c", PYTEST, "-p", "no:cacheprovider", *(arguments or ["-n", "2", *TESTS])]
-    return in_wine("wine", PYTHON_FOLDER / "python.exe", *pytest)
+    pytest = ["wine", PYTHON_FOLDER / "python.exe", "-c", PYTEST, "-p", "no:cacheprovider"]
+    runs = [arguments] if arguments else [["-n", "3", "-k", NOT_IN_WINE, *TESTS], SESSIONS]
+    codes = [in_wine(*pytest, *options) for options in runs]
+    return 1 if any(codes) else 0
 
 
 if __name__ == "__main__":
