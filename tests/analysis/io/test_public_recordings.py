@@ -116,4 +116,6 @@ def test_published_data_is_cut_by_the_suggested_command(
 ):
     monkeypatch.chdir(tmp_path)
     command = json.loads(unspoken("inspect", shared_data / name, "--json").out)["command"]
-    assert f"Wrote {count} epochs" in unspoken(*shlex.split(command)[1:]).out
+    # Windows accepts / too, and shlex would drop a backslash.
+    words = shlex.split(command.replace("\\", "/"))[1:]
+    assert f"Wrote {count} epochs" in unspoken(*words).out
